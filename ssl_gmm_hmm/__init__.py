@@ -1,0 +1,31 @@
+"""GMM and HMM classifiers from a few labeled examples and many unlabeled ones."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._core import cpu_kernel
+    from .data import Dataset
+    from .estimators import GMMClassifier, HMMClassifier, load
+
+__version__ = "0.1.0"
+__all__ = ["Dataset", "GMMClassifier", "HMMClassifier", "cpu_kernel", "load"]
+
+# Names load on first use, so that `Dataset` and `--help` do not wait for scikit-learn.
+_HOMES = {
+    "Dataset": "data",
+    "GMMClassifier": "estimators",
+    "HMMClassifier": "estimators",
+    "cpu_kernel": "_core",
+    "load": "estimators",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
