@@ -1,0 +1,1 @@
+"""Commands that measure the library on public corpora: ``python -m experiments.NAME``."""
