@@ -1,0 +1,162 @@
+"""From the forms that `X` may take to one block of frames and its offsets."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_CHECKED_AT_ONCE = 1 << 20  # values; keeps the finiteness check from doubling the memory
+
+
+class Stacked(NamedTuple):
+    """Frames of all sequences, end to end."""
+
+    frames: np.ndarray
+    offsets: np.ndarray
+    alphabet: np.ndarray | None = None
+    is_table: bool = False  # X was a 2-D array without lengths: one vector per row
+
+
+def stack(X: Any, lengths: Any) -> Stacked:
+    """Bring `X` to contiguous native float32 or float64 frames, or int32 symbol codes."""
+    if X is None or isinstance(X, str | bytes | dict) or np.isscalar(X):
+        raise TypeError(f"X must be an array or a list of sequences, not {type(X).__name__}")
+    if hasattr(X, "toarray"):
+        raise TypeError("sparse input is not supported; pass X.toarray()")
+    if np.ma.is_masked(X):
+        raise ValueError("X has masked values; fill or drop them")
+    if hasattr(X, "__array__"):
+        X = np.asarray(X)
+    else:
+        X = list(X)
+    if len(X) == 0:
+        raise ValueError("X holds no sequences")
+    if lengths is not None:
+        frames = _stacked_frames(X)
+        return _finish(frames, _check_lengths(lengths, len(frames)))
+    if isinstance(X, np.ndarray) and X.ndim > 1:
+        return _from_array(X)
+    return _from_items(X)
+
+
+def offsets_of(lengths: Any) -> np.ndarray:
+    """Where each run starts, and where the last one ends."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """`arange(start, start + length)` for each pair, end to end."""
+    offsets = offsets_of(lengths)
+    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+
+
+def check_finite(frames: np.ndarray, locate: Callable[[int], str]) -> None:
+    """Refuse NaN and infinity; `locate` names a frame's place."""
+    step = max(1, _CHECKED_AT_ONCE // frames.shape[1])
+    for first in range(0, len(frames), step):
+        finite = np.isfinite(frames[first : first + step])
+        if not finite.all():
+            row, column = np.argwhere(~finite)[0]
+            kind = "NaN" if np.isnan(frames[first + row, column]) else "infinity"
+            raise ValueError(f"X holds {kind} in {locate(first + row)}, column {column}")
+
+
+def _stacked_frames(X: Any) -> np.ndarray:
+    problem = "with lengths=, X must be stacked frames of shape (frames, dims)"
+    try:
+        frames = np.asarray(X)
+    except ValueError as error:
+        raise ValueError(f"{problem}, not a list of sequences") from error
+    if frames.ndim > 2:
+        raise ValueError(f"{problem}, not {frames.shape}")
+    return frames if frames.ndim == 2 else frames[:, None]
+
+
+def _from_array(X: np.ndarray) -> Stacked:
+    if X.ndim > 3:
+        raise ValueError(f"X has {X.ndim} axes; the most is 3: (sequences, frames, dims)")
+    if X.ndim == 2 and X.dtype.kind not in "US":
+        return _finish(X, np.ones(len(X), np.int64))._replace(is_table=True)
+    n_sequences, length = X.shape[:2]
+    frames = X.reshape(n_sequences * length, X.shape[2] if X.ndim == 3 else 1)
+    return _finish(frames, np.full(n_sequences, length))
+
+
+def _from_items(items: Sequence[Any] | np.ndarray) -> Stacked:
+    if all(isinstance(item, str | bytes) for item in items):
+        texts = [item.decode("latin-1") if isinstance(item, bytes) else item for item in items]
+        letters = np.frombuffer("".join(texts).encode("utf-32-le"), "<U1")
+        return _finish(letters[:, None], np.array([len(text) for text in texts]))
+    arrays = [_one_sequence(item, row) for row, item in enumerate(items)]
+    lengths = np.array([len(array) for array in arrays])
+    _refuse_empty(lengths)
+    if all(array.ndim == 1 for array in arrays) and (lengths == lengths[0]).all():
+        return _from_array(np.stack(arrays))
+    arrays = [array.reshape(len(array), -1) if array.ndim == 1 else array for array in arrays]
+    for row, array in enumerate(arrays):
+        if array.shape[1] != arrays[0].shape[1]:
+            raise ValueError(
+                f"sequence {row} has {array.shape[1]} dims from frame 0 on, but sequence 0 has "
+                f"{arrays[0].shape[1]}; each sequence must have the shape (frames, dims)"
+            )
+        if (array.dtype.kind in "US") != (arrays[0].dtype.kind in "US"):
+            raise ValueError(f"X mixes text and numbers: compare sequences 0 and {row}")
+    return _finish(np.concatenate(arrays), lengths)
+
+
+def _one_sequence(item: Any, row: int) -> np.ndarray:
+    try:
+        array = np.asarray(item)
+    except ValueError as error:
+        raise ValueError(f"the frames of sequence {row} differ in their dims") from error
+    if array.ndim == 0:
+        raise ValueError(
+            f"item {row} of X is a single value. Reshape your data to (rows, dims), pass a list "
+            "of sequences, or give lengths= with stacked frames"
+        )
+    if array.ndim > 2:
+        raise ValueError(f"sequence {row} has the shape {array.shape}, not (frames, dims)")
+    return array
+
+
+def _check_lengths(lengths: Any, n_frames: int) -> np.ndarray:
+    given = np.asarray(lengths)
+    if given.ndim != 1 or given.dtype.kind not in "iuf" or (given != np.floor(given)).any():
+        raise ValueError("lengths must be a flat list of whole numbers, one per sequence")
+    if (given <= 0).any():
+        row = np.argmax(given <= 0)
+        kind = "zero" if given[row] == 0 else f"negative ({given[row]})"
+        raise ValueError(f"lengths must be positive, but that of sequence {row} is {kind}")
+    total = given.sum(dtype=np.float64)  # in floats, where it cannot wrap around
+    if total != n_frames:
+        raise ValueError(f"lengths sum to {total:.0f}, but X has {n_frames} frames")
+    return given.astype(np.int64)
+
+
+def _refuse_empty(lengths: np.ndarray) -> None:
+    if not lengths.all():
+        raise ValueError(f"sequence {np.argmin(lengths)} is empty: it has no frames")
+
+
+def _finish(frames: np.ndarray, lengths: np.ndarray) -> Stacked:
+    _refuse_empty(lengths)
+    if frames.shape[1] == 0:
+        raise ValueError("the frames of X have no dims")
+    if frames.dtype.kind == "O" and frames.shape[1] == 1 and isinstance(frames[0, 0], str):
+        frames = frames.astype(str)
+    if frames.dtype.kind not in "US":
+        return Stacked(_as_floats(frames), offsets_of(lengths))
+    if frames.shape[1] != 1:
+        raise ValueError(f"X holds text in {frames.shape[1]} columns; a frame is one symbol")
+    alphabet, codes = np.unique(frames.ravel().astype(str), return_inverse=True)
+    return Stacked(codes.astype(np.int32)[:, None], offsets_of(lengths), alphabet)
+
+
+def _as_floats(frames: np.ndarray) -> np.ndarray:
+    if frames.dtype.kind not in "biufO":
+        raise ValueError(f"X must hold real numbers or symbols, not {frames.dtype}")
+    single = frames.dtype.kind == "f" and frames.dtype.itemsize <= 4
+    try:
+        return np.require(frames, np.float32 if single else np.float64, ["C", "A", "E"])
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"X holds a value that is not a number: {error}") from error

@@ -1,0 +1,93 @@
+"""From users' labels and sample weights to codes and floats."""
+
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+UNLABELED = -1  # the code of a row without a label, whatever marked it
+
+
+def encode_labels(
+    y: Any, n_rows: int, n_frames: int, unlabeled: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sorted classes and each row's index into them."""
+    codes = np.full(n_rows, UNLABELED, np.int64)
+    if y is None:
+        return np.empty(0, np.int64), codes
+    values = _flatten(y)
+    if len(values) != n_rows:
+        hint = ": give one label per sequence, not per frame" if len(values) == n_frames else ""
+        raise ValueError(f"y has {len(values)} labels, but X has {n_rows} sequences{hint}")
+    known = ~_is_unlabeled(values, unlabeled)
+    classes, codes[known] = np.unique(_one_type(values[known]), return_inverse=True)
+    if classes.dtype.kind == "f" and (~np.isfinite(classes) | (classes != np.floor(classes))).any():
+        raise ValueError("Unknown label type: y holds continuous or infinite values, not classes")
+    return classes, codes
+
+
+def find(values: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """The position of each value in `among`, or -1."""
+    places = {value: place for place, value in enumerate(among.tolist())}
+    return np.array([places.get(value, -1) for value in values.tolist()], np.int64)
+
+
+def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+    """Return one finite, non-negative weight per row."""
+    if sample_weight is None:
+        return np.broadcast_to(1.0, n_rows)
+    weights = np.array(sample_weight, np.float64)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has the shape {weights.shape}, but X has {n_rows} sequences"
+        )
+    bad = ~(np.isfinite(weights) & (weights >= 0))
+    if bad.any():
+        row = np.argmax(bad)
+        raise ValueError(
+            f"sample_weight must be finite and not negative, but is {weights[row]} "
+            f"for sequence {row}"
+        )
+    return weights
+
+
+def _flatten(y: Any) -> np.ndarray:
+    # A list stays objects for now: NumPy would turn the -1 in ["yes", -1] into text.
+    values = np.asarray(y) if hasattr(y, "__array__") else np.array(y, object)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise ValueError(
+            f"y must hold one label per sequence, not per frame; it has the shape {values.shape}"
+        )
+    return values.astype(object) if values.dtype.kind in "ST" else values
+
+
+def _is_unlabeled(values: np.ndarray, marker: Any) -> np.ndarray:
+    if values.dtype.kind == "O":
+        return np.array([_is_mark(value, marker) for value in values], bool)
+    if marker is not None and values.dtype.kind == "U":
+        return values == str(marker)
+    missing = values != values
+    return missing | (values == marker) if isinstance(marker, Number) else missing
+
+
+def _is_mark(value: Any, marker: Any) -> bool:
+    if isinstance(value, list | tuple | np.ndarray):
+        raise ValueError("y must hold one label per sequence, not a label per frame")
+    if value is None or type(value).__name__ == "NAType" or value != value:
+        return True
+    return marker is not None and bool(value == marker or value == str(marker))
+
+
+def _one_type(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind != "O":
+        return values.astype(values.dtype.newbyteorder("="), copy=False)
+    items = values.tolist()
+    for kind in (str, bytes, Number | np.bool_):
+        if all(isinstance(item, kind) for item in items):
+            typed = np.array(items)
+            if typed.dtype.kind != "O":
+                return typed
+    kinds = ", ".join(sorted({type(item).__name__ for item in items}))
+    raise ValueError(f"Unknown label type: labels must be all text or all numbers, not {kinds}")
