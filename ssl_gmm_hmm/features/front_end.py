@@ -1,0 +1,223 @@
+"""The recipe that turns a recording into examples, in a form that a model file can keep."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import cepstra, transforms
+from .segmental import cut_frames, segmental_vectors
+
+_VERSION = 1
+_CHOICES = {
+    "kind": ("mfcc", "plp", "fbank", "stored"),
+    "energy": ("log", "c0", "none"),
+    "normalize": ("none", "mean", "mean-variance"),
+}
+_RANGES = {
+    "sample_rate": (int, 1000, 768_000),
+    "frame_length": (float, 0.001, 1.0),
+    "frame_shift": (float, 0.0001, 10.0),
+    "n_filters": (int, 3, 512),
+    "n_ceps": (int, 1, 511),
+    "preemphasis": (float, 0.0, 1.0),
+    "deltas": (int, 0, 3),
+    "context": (float, 0.0, 10.0),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrontEnd:
+    """How a recording becomes examples. The default is 39-dimensional MFCC.
+
+    Parameters
+    ----------
+    kind : {"mfcc", "plp", "fbank", "stored"}
+        ``"stored"`` is for frames that were computed elsewhere.
+    sample_rate : int, optional
+        Audio at a higher rate is resampled, at a lower one refused. By default, the audio's own.
+    frame_length, frame_shift : float
+        In seconds.
+    n_filters : int
+        Mel filters, from 0 Hz to half the sample rate.
+    n_ceps : int
+        Cepstral coefficients, not counting the energy.
+    energy : {"log", "c0", "none"}
+        What follows the coefficients: the log energy, the zeroth cepstrum, or nothing.
+    preemphasis : float
+    remove_dc : bool
+        Subtract each frame's mean sample.
+    normalize : {"none", "mean", "mean-variance"}
+        Over each whole recording, before deltas are added and segments are cut.
+    deltas : int, optional
+        1 appends deltas, 2 also delta-deltas. By default 2, but 0 if stored or segmental.
+    segmental : bool
+        Make each example one vector: three region means and the log duration.
+    context : float
+        With `segmental`, seconds of one more region on each side.
+    """
+
+    kind: str = "mfcc"
+    sample_rate: int | None = None
+    frame_length: float = 0.025
+    frame_shift: float = 0.010
+    n_filters: int = 23
+    n_ceps: int = 12
+    energy: str = "log"
+    preemphasis: float = 0.97
+    remove_dc: bool = True
+    normalize: str = "none"
+    deltas: int | None = None
+    segmental: bool = False
+    context: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in choices:
+                raise ValueError(f"{name} must be one of {', '.join(choices)}, got {value!r}")
+        for name, (number, low, high) in _RANGES.items():
+            if (value := getattr(self, name)) is None and name in ("sample_rate", "deltas"):
+                continue
+            if not isinstance(value, (int, number, np.integer)) or not low <= value <= high:
+                what = "a whole number" if number is int else "a number"
+                raise ValueError(f"{name} must be {what} from {low} to {high}, got {value!r}")
+            object.__setattr__(self, name, number(value))  # NumPy scalars are not JSON
+        if self.kind in ("mfcc", "plp") and self.n_ceps >= self.n_filters:
+            raise ValueError(f"n_ceps={self.n_ceps} must be less than n_filters={self.n_filters}")
+        if self.context and not self.segmental:
+            raise ValueError("context applies to segmental vectors only")
+
+    def frames(self, samples: ArrayLike, sample_rate: int) -> np.ndarray:
+        """Compute a recording's frames.
+
+        Parameters
+        ----------
+        samples : array of shape (n_samples,)
+            Floats in [-1, 1], or signed integers that span their type.
+        sample_rate : int
+
+        Returns
+        -------
+        float32 array of shape (n_frames, n_dims)
+        """
+        if self.kind == "stored":
+            raise ValueError("this front end is for stored features, and cannot take audio")
+        if self.sample_rate is None:
+            return replace(self, sample_rate=sample_rate).frames(samples, sample_rate)
+        signal = _resample(_as_signal(samples), sample_rate, self.sample_rate)
+        return self.transform(self._static_frames(signal, self.sample_rate).astype(np.float32))
+
+    def transform(self, frames: ArrayLike) -> np.ndarray:
+        """Normalize a recording's static frames, of shape (n_frames, n_dims), and add deltas."""
+        if self.normalize != "none":
+            frames = transforms.normalize(frames, variance=self.normalize == "mean-variance")
+        return transforms.add_deltas(frames, self._delta_order())
+
+    def cut(self, frames: np.ndarray, spans: ArrayLike | None = None) -> list[np.ndarray]:
+        """Cut examples out of a recording's frames.
+
+        Parameters
+        ----------
+        frames : array of shape (n_frames, n_dims)
+            What `frames` or `transform` returned.
+        spans : array of shape (n_segments, 2), optional
+            Start and end in seconds. By default the whole recording is one example.
+
+        Returns
+        -------
+        list of arrays of shape (n_segment_frames, n_dims)
+            With `segmental`, each has one row.
+        """
+        shift, offset = self.frame_shift, 0.0
+        if self.kind != "stored":
+            if self.sample_rate:
+                shift = self._window_and_hop(self.sample_rate)[1] / self.sample_rate
+            offset = (self.frame_length - shift) / 2  # a frame stands for its window's middle
+        bounds = [(0, len(frames))] if spans is None else (np.asarray(spans) - offset) / shift
+        if self.segmental:
+            return list(segmental_vectors(frames, bounds, context=self.context / shift)[:, None])
+        return cut_frames(frames, bounds)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the settings as JSON-able values, for ``Dataset(front_end=...)``."""
+        return {"version": _VERSION, **asdict(self), "deltas": self._delta_order()}
+
+    @classmethod
+    def from_dict(cls, settings: Mapping[str, Any]) -> "FrontEnd":
+        """Rebuild a front end from `to_dict`, or from an estimator's ``front_end_``."""
+        given = dict(settings)
+        version = given.pop("version", None)
+        if version != _VERSION or not set(given) <= {field.name for field in fields(cls)}:
+            raise ValueError(
+                f"the recorded front end (version {version}) was written by another program "
+                "or by a newer ssl-gmm-hmm"
+            )
+        return cls(**given)
+
+    def _delta_order(self) -> int:
+        if self.deltas is not None:
+            return self.deltas
+        return 0 if self.segmental or self.kind == "stored" else 2
+
+    def _window_and_hop(self, rate: int) -> tuple[int, int]:
+        return round(self.frame_length * rate), max(1, round(self.frame_shift * rate))
+
+    def _static_frames(self, signal: np.ndarray, rate: int) -> np.ndarray:
+        window, hop = self._window_and_hop(rate)
+        if len(signal) < window:
+            raise ValueError(f"{len(signal)} samples are fewer than one frame of {window}")
+        bin_width = rate / (1 << (window - 1).bit_length())
+        if cepstra.filter_edges(rate, self.n_filters)[2] <= bin_width:
+            raise ValueError(
+                f"{self.n_filters} filters are too many for a frame of {window} samples: "
+                "use fewer filters or a longer frame"
+            )
+        energies, log_energy = cepstra.mel_energies(
+            signal,
+            rate,
+            window=window,
+            hop=hop,
+            n_filters=self.n_filters,
+            preemphasis=self.preemphasis,
+            remove_dc=self.remove_dc,
+        )
+        if self.kind == "plp":
+            coefficients = cepstra.plp(energies, self.n_ceps, rate)
+        else:
+            coefficients = cepstra.mfcc(energies, self.n_ceps)
+        body = np.log(energies) if self.kind == "fbank" else coefficients[:, 1:]
+        last = {"log": [log_energy], "c0": [coefficients[:, 0]], "none": []}[self.energy]
+        return np.column_stack([body, *last])
+
+
+def _as_signal(samples: ArrayLike) -> np.ndarray:
+    signal = np.asarray(samples)
+    if signal.ndim != 1 or signal.dtype.kind not in "if":
+        raise ValueError(
+            "samples must be one channel of floats or signed integers, "
+            f"got shape {signal.shape} and type {signal.dtype}"
+        )
+    if signal.dtype.kind == "i":
+        if signal.dtype.itemsize > 4:
+            raise ValueError("64-bit integer samples have no usual scale: pass int16 or floats")
+        return signal / -float(np.iinfo(signal.dtype).min)
+    if not np.isfinite(signal).all():
+        raise ValueError(f"sample {np.isfinite(signal).argmin()} is NaN or infinite")
+    return signal
+
+
+def _resample(signal: np.ndarray, rate: int, target: int) -> np.ndarray:
+    if rate == target:
+        return signal
+    if rate < target:
+        raise ValueError(
+            f"the audio is at {rate} Hz and lacks the upper band of a {target} Hz front end; "
+            f"train with a sample rate of {rate}"
+        )
+    from scipy.signal import resample_poly  # slow to import, and rarely needed
+
+    common = math.gcd(rate, target)
+    return resample_poly(signal, target // common, rate // common)
