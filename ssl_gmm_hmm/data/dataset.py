@@ -1,6 +1,7 @@
 """The in-memory data set."""
 
 import copy
+import json
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -76,7 +77,7 @@ class Dataset:
         if feature_names is None and self.alphabet is None:
             feature_names = _column_names(X, self.n_features)
         self.feature_names = _names("feature_names", feature_names, self.n_features, "columns")
-        self.front_end = front_end
+        self.front_end = json.loads(json.dumps(front_end))  # as a model file will give it back
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -128,6 +129,11 @@ class Dataset:
         rows = np.bincount(labeled, self.weights, 2).tolist()
         frames = np.bincount(labeled, self.weights * self.lengths, 2).tolist()
         return Totals(rows[1], rows[0], frames[1], frames[0])
+
+    @property
+    def class_weights(self) -> np.ndarray:
+        """The summed sample weights of each class."""
+        return np.bincount(self.labels + 1, self.weights, len(self.classes) + 1)[1:]
 
     def name(self, row: int) -> str:
         """How messages refer to a row."""

@@ -25,10 +25,7 @@ def stack(X: Any, lengths: Any) -> Stacked:
         raise TypeError("sparse input is not supported; pass X.toarray()")
     if np.ma.is_masked(X):
         raise ValueError("X has masked values; fill or drop them")
-    if hasattr(X, "__array__"):
-        X = np.asarray(X)
-    else:
-        X = list(X)
+    X = np.asarray(X) if hasattr(X, "__array__") else list(X)
     if len(X) == 0:
         raise ValueError("X holds no sequences")
     if lengths is not None:

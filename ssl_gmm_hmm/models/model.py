@@ -102,6 +102,17 @@ class Model:
         with np.errstate(divide="ignore"):
             return np.log(self.priors.values)
 
+    def chain(self, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The dense start vector, transition matrix and exit weights of one class."""
+        first, end = self.state_offsets[index : index + 2]
+        start, arcs = np.zeros(end - first), np.zeros((end - first, end - first))
+        own = slice(*self.start.offsets[[index, index + 1]])
+        start[self.start.index[own] - first] = self.start.values[own]
+        table = self.transitions
+        own = slice(*table.offsets[[first, end]])
+        arcs[table.rows[own] - first, table.index[own] - first] = table.values[own]
+        return start, arcs, self.exits[first:end]
+
     def log_likelihood(self, data: Any, n_jobs: int | None = 1) -> np.ndarray:
         """The class scores log p(X_n | c), of shape (n_sequences, n_classes)."""
         data = self.conform(data)
@@ -256,7 +267,7 @@ class Model:
     @property
     def _n_components(self) -> int:
         """How many Gaussians or symbols the mixtures draw from."""
-        return np.size(self.alphabet) if self.gaussians is None else len(self.gaussians)
+        return len(np.asarray(self.alphabet) if self.gaussians is None else self.gaussians)
 
     def _check_classes(self, classes: Any, n_rows: int) -> np.ndarray:
         indices = np.asarray(classes)

@@ -1,0 +1,122 @@
+"""Criteria that maximize the posterior of the true class.
+
+At a scale κ each log posterior is divided by κ, so that its derivative stays Y − P and a frame of
+data weighs as much as a pseudo-frame of a prior.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import check_number
+from ..data import Totals
+from .base import Batch, Posteriors, Terms
+from .settings import Scaled, SemiSupervised
+
+
+@dataclass(frozen=True, kw_only=True)
+class MMI(Scaled):
+    """Σ log P(y | X) over the labeled rows (Huang 2008, equation 1).
+
+    Parameters
+    ----------
+    tau : float, default 25
+        I-smoothing: pseudo-frames of the starting model, which is the ML model in a first fit.
+    scale : float, default 1
+        The posterior scale κ. Unscaled, the posteriors of long sequences are 0 or 1 and teach
+        nothing.
+    per_frame : bool, default True
+        If True, κ is `scale` / length, at most 1.
+    h : float, default 1
+        Below 1, the H-criterion Σ log p(X, y) − h log p(X), which is ML at 0.
+    """
+
+    name = "mmi"
+    per_frame: bool = True
+    tau: float = 25.0
+    h: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("h", self.h, 0, 1)
+
+    @property
+    def uses_unlabeled(self) -> bool:
+        return False
+
+    def __call__(self, batch: Batch) -> Terms:
+        value, Y, P = self._labeled(batch, batch.posteriors(self.scales(batch.lengths)))
+        return Terms({"labeled": value}, Y, P)
+
+    def _labeled(
+        self, batch: Batch, posteriors: Posteriors
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The value, numerator and denominator of the labeled rows."""
+        h = self.h * batch.labeled
+        value = batch.true_joint() - h * posteriors.evidence
+        return value, batch.one_hot(), h[:, None] * posteriors.P
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hybrid(SemiSupervised, MMI):
+    """MMI + α Σ log p(X) over the unlabeled rows (Huang 2009, equation 1).
+
+    Parameters
+    ----------
+    alpha : float or "auto", default "auto"
+        "auto" is the number of labeled rows over that of unlabeled rows, at most 1.
+    tau, scale, per_frame, h
+        As for `MMI`.
+    """
+
+    name = "hybrid"
+    per_frame: bool = MMI.per_frame
+    scale: float = MMI.scale
+    tau: float = MMI.tau
+
+    def __call__(self, batch: Batch) -> Terms:
+        posteriors = batch.posteriors(self.scales(batch.lengths))
+        value, Y, P = self._labeled(batch, posteriors)
+        alpha = self.unlabeled_weight(batch.totals) * ~batch.labeled
+        values = {"labeled": value, "unlabeled": alpha * posteriors.evidence}
+        return Terms(values, Y, P, alpha[:, None] * posteriors.P)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MMIEntropy(SemiSupervised, MMI):
+    """MMI / l − α × the mean entropy of the unlabeled rows' posteriors (Huang 2010, equation 3).
+
+    Parameters
+    ----------
+    alpha : float or "auto", default "auto"
+        It weighs two averages, where the other criteria's α weighs sums. "auto" is 1.
+    tau, scale, per_frame, h
+        As for `MMI`.
+    """
+
+    name = "mmi-entropy"
+    per_frame: bool = MMI.per_frame
+    scale: float = MMI.scale
+    tau: float = MMI.tau
+
+    def default_alpha(self, totals: Totals) -> float:
+        return 1.0
+
+    def row_weight(self, totals: Totals) -> float:
+        return 1 / (totals.labeled or totals.unlabeled)
+
+    def unlabeled_weight(self, totals: Totals) -> float:
+        alpha = super().unlabeled_weight(totals)
+        return alpha / totals.unlabeled / self.row_weight(totals) if totals.unlabeled else 0.0
+
+    def __call__(self, batch: Batch) -> Terms:
+        scales = self.scales(batch.lengths)
+        posteriors = batch.posteriors(scales)
+        value, Y, P = self._labeled(batch, posteriors)
+        mean = self.row_weight(batch.totals)  # 1 / l
+        alpha = mean * self.unlabeled_weight(batch.totals) * ~batch.labeled  # α / u
+        entropy = -(posteriors.P * posteriors.log_P).sum(axis=1)
+        # The derivative of −H. The paper's equation 9 gives it as that of H.
+        W = alpha[:, None] * posteriors.P * (posteriors.log_P + entropy[:, None])
+        values = {"labeled": mean * value, "unlabeled": -alpha * entropy / scales}
+        return Terms(values, mean * Y, mean * P + np.maximum(-W, 0), np.maximum(W, 0))

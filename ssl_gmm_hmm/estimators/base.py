@@ -1,0 +1,232 @@
+"""Fitting, which both classifiers share."""
+
+import copy
+import os
+import warnings
+from dataclasses import fields
+from typing import Any, Self
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_choice, check_integer, check_number, is_auto
+from ..criteria import Generative
+from ..data import Dataset
+from ..models import Model
+from ..models.chunks import count_threads
+from ..models.model import GROUPS
+from ..training import auto, recipe
+from ..training.history import Choice, Iteration, Outcome
+from ..training.loop import Trainer
+from ..training.settings import Settings
+from .model_file import write_classifier
+from .prediction import Predictor, draw_seed
+
+
+class Classifier(Predictor):
+    """The methods of `GMMClassifier` and `HMMClassifier`, whose parameters the latter documents."""
+
+    history_: list[Iteration]
+    choices_: dict[str, Choice]
+
+    @classmethod
+    def from_model(cls, model: Model, classes: Any = None, **params: Any) -> Self:
+        """A fitted classifier around `model`. A later `fit` continues from it.
+
+        Parameters
+        ----------
+        model : Model
+        classes : array-like of shape (n_classes,), optional
+            The label of each of the model's classes; by default 0, 1, ...
+        **params
+            Parameters of the classifier.
+        """
+        model.check()
+        labels = np.arange(model.n_classes) if classes is None else np.array(list(classes))
+        if labels.shape != (model.n_classes,) or len(np.unique(labels)) != len(labels):
+            raise ValueError(f"classes must be {model.n_classes} distinct labels")
+        emission = "gaussian" if model.alphabet is None else "categorical"
+        classifier = cls(**{"warm_start": True, "emission": emission, **params})
+        classifier._keep(Outcome(model, [], False, 0), labels, None, None)
+        return classifier
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        lengths: Any = None,
+        sample_weight: Any = None,
+        dev: Any = None,
+    ) -> Self:
+        """Train on labeled and unlabeled sequences. A failed fit leaves the classifier as it was.
+
+        Parameters
+        ----------
+        X : list of (frames, dims) arrays, 3-D array, stacked frames, list of strings, or Dataset
+            For `GMMClassifier`, also an ordinary 2-D array.
+        y : array-like of shape (n_sequences,)
+            None, NaN and `unlabeled` mark a row without a label. A Dataset has its own.
+        lengths : array-like of shape (n_sequences,), optional
+            For stacked frames.
+        sample_weight : array-like of shape (n_sequences,), optional
+            Counts: 2 is a duplicate and 0 a removal.
+        dev : Dataset or (X, y), optional
+            Labeled rows on which to keep the best model and to stop early.
+        """
+        params = self._params()
+        settings = Settings(**{field.name: params[field.name] for field in fields(Settings)})
+        start = self.model_ if params["warm_start"] and hasattr(self, "model_") else None
+        if start is None:
+            data = self._first_data(X, y, lengths, sample_weight, settings)
+            names, front_end = data.feature_names, data.front_end
+        else:
+            data = self._new_data(X, y, lengths, sample_weight).with_classes(self.classes_)
+            names, front_end = getattr(self, "feature_names_in_", None), self.front_end_
+        if not data.weights.any():
+            raise ValueError("every sample weight is zero")
+        trainer = self._trainer(settings, data, dev)
+        train = auto.train if is_auto(settings.criterion) else recipe.train
+        outcome = train(data, settings, trainer, start)
+
+        fitted = copy.copy(self)
+        fitted._keep(outcome, data.classes, names, front_end)
+        fitted.transduction_ = data.classes[fitted._row_classes(data)]
+        self.__dict__ = fitted.__dict__
+        _warn_about(outcome, trainer)
+        return self
+
+    def transduce(self, X: Any, y: Any, X_new: Any) -> np.ndarray:
+        """Fit with `X_new` as further unlabeled rows, and return their classes.
+
+        For stacked frames, pass Datasets. Labels in `X_new` are ignored.
+        """
+        symbols = self._params()["emission"] == "categorical"
+        known = self._dataset(X, y, None, None, symbols)
+        new = self._dataset(X_new, None, None, None, symbols).with_labels(None)
+        return self.fit(Dataset.concatenate([known, new])).transduction_[len(known) :]
+
+    def adapt(self, X: Any, y: Any = None, *, lengths: Any = None, tau: float = 20.0) -> Self:
+        """Return a copy that is adapted to new data, such as other speakers. It needs no labels.
+
+        `tau` pseudo-frames hold each Gaussian and distribution near this classifier's.
+        """
+        check_is_fitted(self)
+        adapted = copy.copy(self).set_params(
+            warm_start=True,
+            criterion=Generative(alpha=1.0, tau=tau, scale=3.0, per_frame=True),
+            alpha="auto",
+            optimizer="em",
+            n_mix="auto",
+            examples_per_gaussian=None,
+            variance_prior=0,  # the starting model has had these already
+            smoothing=0,
+        )
+        return adapted.fit(X, y, lengths=lengths).set_params(**self.get_params(deep=False))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted classifier to a .npz file, atomically. `load` reads it."""
+        check_is_fitted(self)
+        write_classifier(self, path)
+
+    def _set_parameters(self, arguments: dict[str, Any]) -> None:
+        """Store the arguments of `__init__` unchanged, as scikit-learn requires."""
+        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
+
+    def _params(self) -> dict[str, Any]:
+        return self.get_params(deep=False)
+
+    def _first_data(
+        self, X: Any, y: Any, lengths: Any, sample_weight: Any, settings: Settings
+    ) -> Dataset:
+        """The data of a first fit, with the classes and the alphabet that they define."""
+        params = self._params()
+        check_choice("emission", params["emission"], ("gaussian", "categorical"))
+        symbols = params["emission"] == "categorical"
+        if y is None and not isinstance(X, Dataset):
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None; "
+                "mark single rows as unlabeled with None, NaN or the value of unlabeled="
+            )
+        data = self._dataset(X, y, lengths, sample_weight, symbols)
+        if symbols:
+            if settings.typed_sizes() and not np.array_equal(settings.n_mix, 1):
+                raise ValueError(f"categorical emissions take no {settings.typed_sizes()[0]}")
+            data = data.as_symbols(params["alphabet"])
+        elif data.alphabet is not None or params["alphabet"] is not None:
+            raise ValueError('symbols and alphabet= need emission="categorical"')
+        data = data.with_classes(data.classes[data.class_weights > 0])
+        if len(data.classes) < 2 and data.totals.unlabeled:
+            found = f"only the class {data.classes[0].item()!r}" if len(data.classes) else "none"
+            raise ValueError(
+                f"a first fit needs labeled rows of two classes, but y has {found}: None, NaN and "
+                f"unlabeled={self.unlabeled!r} mark a row as unlabeled. If {self.unlabeled!r} is "
+                "a class, pass unlabeled=None"
+            )
+        return data
+
+    def _trainer(self, settings: Settings, data: Dataset, dev: Any) -> Trainer:
+        params = self._params()
+        check_integer("max_iter", params["max_iter"], 0)
+        check_integer("patience", params["patience"])
+        check_number("tol", params["tol"])
+        freeze = params["freeze"]
+        frozen = [freeze] if isinstance(freeze, str) else list(freeze or ())
+        for group in frozen:
+            check_choice("each of freeze", group, GROUPS)
+        if settings.fixed_priors(data.classes) is not None:
+            frozen.append("priors")
+        return Trainer(
+            max_iter=params["max_iter"],
+            tol=params["tol"],
+            frozen=frozenset(frozen),
+            dev=None if dev is None else self._dev_data(dev, data),
+            patience=params["patience"],
+            n_jobs=count_threads(self.n_jobs),
+            seed=draw_seed(params["random_state"]),
+            verbose=bool(params["verbose"]),
+        )
+
+    def _dev_data(self, dev: Any, data: Dataset) -> Dataset:
+        if not isinstance(dev, Dataset):
+            if not isinstance(dev, tuple | list) or len(dev) != 2:
+                raise ValueError("dev must be a Dataset or a pair (X, y)")
+            dev = self._dataset(dev[0], dev[1], None, None, data.alphabet is not None)
+        if not dev.totals.labeled:
+            raise ValueError("dev has no labeled rows")
+        if data.feature_names is not None and dev.feature_names is not None:
+            dev = dev.with_columns(data.feature_names)
+        return dev.subset(dev.labeled & (dev.weights > 0)).with_classes(data.classes)
+
+    def _keep(
+        self,
+        outcome: Outcome,
+        classes: np.ndarray,
+        feature_names: Any,
+        front_end: dict[str, Any] | None,
+    ) -> None:
+        """Set the fitted attributes."""
+        self.model_ = outcome.model
+        self.classes_ = classes
+        self.history_ = outcome.history
+        self.converged_ = outcome.converged
+        self.n_iter_ = max(len(outcome.history) - 1, 0)
+        self.best_iter_ = outcome.iteration
+        self.choices_ = outcome.choices
+        self.transduction_ = classes[:0]
+        self.n_features_in_ = outcome.model.n_features
+        self.front_end_ = front_end
+        self.__dict__.pop("feature_names_in_", None)
+        if feature_names is not None:
+            self.feature_names_in_ = np.array(np.asarray(feature_names).tolist(), object)
+
+
+def _warn_about(outcome: Outcome, trainer: Trainer) -> None:
+    falls = [record.iteration for record in outcome.history if record.fell]
+    if falls:
+        message = f"the objective fell at the iterations {falls}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    if not outcome.converged and trainer.max_iter and trainer.tol:
+        message = f"training has not converged in max_iter={trainer.max_iter} steps"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)

@@ -1,0 +1,144 @@
+"""What a fitted classifier does with new data."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_integer
+from ..data import Dataset
+from ..data.labels import find
+from ..models import Model
+from ..models.model import refuse_impossible
+from ..models.sampling import sample
+
+
+class Predictor(ClassifierMixin, BaseEstimator):
+    """Every method takes `X` as `fit` does: sequences, frames with `lengths=`, or a Dataset."""
+
+    model_: Model
+    classes_: np.ndarray
+    front_end_: dict[str, Any] | None
+    n_jobs: int | None
+    unlabeled: Any
+
+    def log_likelihood(self, X: Any, *, lengths: Any = None) -> np.ndarray:
+        """log p(X_n | c), of shape (n_sequences, n_classes)."""
+        data = self._new_data(X, None, lengths)
+        return self.model_.log_likelihood(data, self.n_jobs)
+
+    def predict(self, X: Any, *, lengths: Any = None) -> np.ndarray:
+        """The likeliest class of each sequence."""
+        best = self._joint(self._new_data(X, None, lengths)).argmax(axis=1)
+        return self.classes_[best]
+
+    def predict_log_proba(self, X: Any, *, lengths: Any = None) -> np.ndarray:
+        """log P(c | X_n), by Bayes' rule on the unscaled scores."""
+        joint = self._joint(self._new_data(X, None, lengths))
+        joint -= joint.max(axis=1, keepdims=True)
+        return joint - np.log(np.exp(joint).sum(axis=1, keepdims=True))
+
+    def predict_proba(self, X: Any, *, lengths: Any = None) -> np.ndarray:
+        """P(c | X_n), of shape (n_sequences, n_classes)."""
+        return np.exp(self.predict_log_proba(X, lengths=lengths))
+
+    def score(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, lengths: Any = None
+    ) -> float:
+        """The accuracy over the labeled rows."""
+        data = self._new_data(X, y, lengths, sample_weight)
+        if not data.totals.labeled:
+            raise ValueError(
+                f"there is no labeled row to score; None, NaN and unlabeled={self.unlabeled!r} "
+                "mark a row as unlabeled"
+            )
+        known = find(data.classes, self.classes_)
+        if len({classes.dtype.kind in "US" for classes in (data.classes, self.classes_)}) > 1:
+            raise ValueError(
+                f"y holds labels such as {data.classes[0].item()!r}, but the model's classes "
+                f"are such as {self.classes_[0].item()!r}"
+            )
+        right = self._joint(data).argmax(axis=1) == known[data.labels]
+        return float(np.average(right, weights=data.weights * data.labeled))
+
+    def align(self, X: Any, y: Any = None, *, lengths: Any = None) -> list[np.ndarray]:
+        """The likeliest state of each frame, under a row's label or else its predicted class."""
+        data = self._new_data(X, y, lengths)
+        return self.model_.align(data, self._row_classes(data), self.n_jobs)
+
+    def state_posteriors(self, X: Any, y: Any = None, *, lengths: Any = None) -> list[np.ndarray]:
+        """A (frames, states) array per sequence, under its label or else its predicted class."""
+        data = self._new_data(X, y, lengths)
+        return self.model_.state_posteriors(data, self._row_classes(data), self.n_jobs)
+
+    def _sample(
+        self, n_samples: int, length: int, label: Any, random_state: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        check_is_fitted(self)
+        check_integer("n_samples", n_samples)
+        check_integer("length", length)
+        rng = np.random.default_rng(draw_seed(random_state))
+        if label is None:
+            classes = rng.choice(len(self.classes_), n_samples, p=self.model_.priors.shares())
+        elif label in self.classes_.tolist():
+            classes = np.full(n_samples, self.classes_.tolist().index(label))
+        else:
+            raise ValueError(f"{label!r} is none of the classes {self.classes_.tolist()}")
+        return sample(self.model_, classes, length, rng)[0], self.classes_[classes]
+
+    def _joint(self, data: Dataset) -> np.ndarray:
+        joint = self.model_.log_likelihood(data, self.n_jobs)
+        joint += self.model_.log_priors
+        refuse_impossible(np.isneginf(joint.max(axis=1)), data, slice(0, len(data)))
+        return joint
+
+    def _row_classes(self, data: Dataset) -> np.ndarray:
+        """The index of each row's label, or of its predicted class where it has none."""
+        labels = data.with_classes(self.classes_).labels
+        if (labels >= 0).all():
+            return labels
+        return np.where(labels >= 0, labels, self._joint(data).argmax(axis=1))
+
+    def _new_data(self, X: Any, y: Any, lengths: Any, sample_weight: Any = None) -> Dataset:
+        """Data for the fitted model: in its columns, of its front end, and of its dims."""
+        check_is_fitted(self)
+        data = self._dataset(X, y, lengths, sample_weight, self.model_.alphabet is not None)
+        if self.front_end_ and data.front_end and data.front_end != self.front_end_:
+            raise ValueError(
+                f"the data come from the front end {data.front_end}, but the model was trained "
+                f"on {self.front_end_}"
+            )
+        names = getattr(self, "feature_names_in_", None)
+        if names is not None and data.feature_names is not None:
+            data = data.with_columns(names)
+        if self.model_.alphabet is None and data.n_features != self.model_.n_features:
+            raise ValueError(
+                f"X has {data.n_features} features, but {type(self).__name__} is expecting "
+                f"{self.model_.n_features} features as input: see the dims of {data.locate(0)}"
+            )
+        return self.model_.conform(data)
+
+    def _dataset(self, X: Any, y: Any, lengths: Any, sample_weight: Any, symbols: bool) -> Dataset:
+        if not isinstance(X, Dataset):
+            return self._read(X, y, lengths, sample_weight, symbols)
+        if lengths is not None:
+            raise ValueError("a Dataset has its own lengths; leave out lengths=")
+        if y is not None:
+            X = X.with_labels(y, unlabeled=self.unlabeled)
+        return X if sample_weight is None else X.with_weights(sample_weight)
+
+    def _read(self, X: Any, y: Any, lengths: Any, sample_weight: Any, symbols: bool) -> Dataset:
+        """Arrays as a Dataset. Each classifier adds its own reading of a 2-D `X`."""
+        return Dataset(X, y, lengths=lengths, sample_weight=sample_weight, unlabeled=self.unlabeled)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "model_")
+
+
+def draw_seed(random_state: Any) -> int:
+    """One integer from anything that `random_state` may be."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31 - 1))
+    return int(check_random_state(random_state).randint(2**31 - 1))

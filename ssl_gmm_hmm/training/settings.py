@@ -1,0 +1,137 @@
+"""The estimators' parameters that say what to train, checked and laid out per class."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import criteria, optimizers
+from .._checks import check_choice, check_integer, check_number, is_auto
+from ..criteria import Criterion
+from ..data import Dataset
+from ..models import Topology
+from ..models.gaussians import COVARIANCE_TYPES, VARIANCE_FLOOR
+from ..models.initialization import Layout
+from ..optimizers import Optimizer
+
+
+@dataclass(frozen=True)
+class Settings:
+    """As the user gave them, "auto" included; `HMMClassifier` documents each."""
+
+    n_states: Any = None
+    topology: Any = "left-to-right"
+    n_mix: Any = "auto"
+    examples_per_gaussian: float | None = None
+    covariance_type: str = "auto"
+    codebook_size: int | None = None
+    init: str = "kmeans"
+    class_priors: Any = "learned"
+    criterion: Any = "auto"
+    alpha: Any = "auto"
+    optimizer: Any = "auto"
+    variance_prior: Any = "auto"
+    variance_floor: float = VARIANCE_FLOOR
+    smoothing: Any = "auto"
+
+    def __post_init__(self) -> None:
+        check_choice("covariance_type", self.covariance_type, ("auto", *COVARIANCE_TYPES))
+        check_choice("init", self.init, ("kmeans", "split"))
+        check_number("variance_floor", self.variance_floor, 0, 1, above=True)
+        for name in ("alpha", "variance_prior", "smoothing"):
+            if not is_auto(getattr(self, name)):
+                check_number(name, getattr(self, name))
+        if not isinstance(self.criterion, Criterion):
+            check_choice("criterion", self.criterion, ("auto", *criteria.BY_NAME))
+        if not isinstance(self.optimizer, Optimizer):
+            check_choice("optimizer", self.optimizer, ("auto", *optimizers.BY_NAME))
+        if self.codebook_size is not None:
+            check_integer("codebook_size", self.codebook_size)
+        if self.examples_per_gaussian is not None:
+            check_number("examples_per_gaussian", self.examples_per_gaussian, above=True)
+        if len(self.typed_sizes()) > 1:
+            raise ValueError(f"give only one of {' and '.join(self.typed_sizes())}")
+
+    def typed_sizes(self) -> list[str]:
+        """The given settings that fix the number of Gaussians."""
+        others = ("codebook_size", "examples_per_gaussian")
+        names = [name for name in others if getattr(self, name) is not None]
+        # One Gaussian per state is what a parameter grid holds while it varies the others.
+        neutral = is_auto(self.n_mix) or (names and np.array_equal(self.n_mix, 1))
+        return names if neutral else ["n_mix", *names]
+
+    def mixture_sizes(self, data: Dataset) -> np.ndarray:
+        """The Gaussians per state of each class; 1 if nothing says more."""
+        if self.examples_per_gaussian is not None:  # Huang 2009, section 3
+            sizes = np.round(data.class_weights / self.examples_per_gaussian)
+            return np.maximum(sizes, 1).astype(np.int64)
+        typed = per_class("n_mix", 1 if is_auto(self.n_mix) else self.n_mix, data.classes)
+        for size in typed:
+            check_integer("n_mix", size)
+        return np.array(typed, np.int64)
+
+    def layout(self, data: Dataset) -> Layout:
+        """The model's shape. `covariance_type` and `variance_prior` must be resolved."""
+        n_states = per_class("n_states", self.n_states, data.classes)
+        topologies = [self.topology] * len(n_states)
+        if isinstance(self.topology, Mapping):  # a list would be a mask
+            topologies = per_class("topology", self.topology, data.classes)
+        graphs = [
+            (given if isinstance(given, Topology) else Topology(given)).graph(size)
+            for given, size in zip(topologies, n_states, strict=True)
+        ]
+        return Layout(
+            graphs,
+            self.mixture_sizes(data).tolist(),
+            self.covariance_type,
+            self.codebook_size,
+            self.variance_prior,
+            self.variance_floor,
+        )
+
+    def fixed_priors(self, classes: np.ndarray) -> np.ndarray | None:
+        """The class priors, unless they are learned."""
+        if isinstance(self.class_priors, str):
+            check_choice("class_priors", self.class_priors, ("learned", "uniform"))
+            uniform = self.class_priors == "uniform"
+            return np.full(len(classes), 1 / len(classes)) if uniform else None
+        shares = per_class("class_priors", self.class_priors, classes)
+        for share in shares:
+            check_number("each of class_priors", share, above=True)
+        if abs(sum(shares) - 1) > 1e-3:
+            raise ValueError(f"class_priors must sum to 1, not {sum(shares):g}")
+        return np.array(shares) / sum(shares)
+
+    def make_criterion(self) -> Criterion:
+        """The named or given criterion, with a typed `alpha` if it has that setting."""
+        given: Any = self.criterion
+        if isinstance(given, str):
+            given = criteria.BY_NAME[given]()
+        if is_auto(self.alpha) or (not given.uses_unlabeled and not hasattr(given, "alpha")):
+            return given
+        if "alpha" not in getattr(given, "__dataclass_fields__", ()):
+            raise ValueError("alpha cannot be passed on to this criterion; set it on the object")
+        return replace(given, alpha=self.alpha)
+
+    def make_optimizer(self, criterion: Criterion) -> Optimizer:
+        """The named or given optimizer, or the criterion's default."""
+        if is_auto(self.optimizer):
+            return optimizers.default_optimizer(criterion)
+        if isinstance(self.optimizer, str):
+            return optimizers.BY_NAME[self.optimizer]()
+        return self.optimizer
+
+
+def per_class(name: str, value: Any, classes: np.ndarray) -> list[Any]:
+    """One value for all classes, a list in their order, or a dict by label, as a list."""
+    if isinstance(value, Mapping):
+        missing = [label for label in classes.tolist() if label not in value]
+        if missing:
+            raise ValueError(f"{name} has no entry for the classes {missing}")
+        return [value[label] for label in classes.tolist()]
+    if np.ndim(value) == 0:
+        return [value] * len(classes)
+    if len(value) != len(classes):
+        raise ValueError(f"{name} has {len(value)} entries for {len(classes)} classes")
+    return list(value)
