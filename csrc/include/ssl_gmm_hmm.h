@@ -1,0 +1,197 @@
+/* ssl-gmm-hmm: scoring, alignment and statistics for GMM and HMM classifiers.
+ *
+ * A model is immutable, so any number of threads may share it. A workspace belongs to one thread
+ * at a time and serves any model. The library starts no threads, never prints or aborts, and
+ * leaves the floating-point mode alone. Arrays are row-major; logarithms are natural.
+ */
+#ifndef SSL_GMM_HMM_H
+#define SSL_GMM_HMM_H
+
+#include <stdint.h>
+
+#ifndef SGH_API
+#    define SGH_API
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef enum sgh_status {
+    SGH_OK = 0,
+    SGH_ERROR_ARGUMENT,   /* a null pointer, or a size, offset, class or weight out of range */
+    SGH_ERROR_MEMORY,     /* an allocation failed */
+    SGH_ERROR_MODEL,      /* the arrays of a model contradict each other or are not finite */
+    SGH_ERROR_COVARIANCE, /* a covariance is not positive definite */
+    SGH_ERROR_FRAMES,     /* a frame is not finite, or a symbol is outside the alphabet */
+    SGH_ERROR_KERNEL,     /* the kernel asked for is unknown, or this CPU lacks it */
+    SGH_ERROR_NOT_KEPT    /* the workspace holds no pass kept by sgh_score */
+} sgh_status;
+
+/* A static description of a status. */
+SGH_API const char *sgh_status_message(sgh_status status);
+
+/* The kernel that models use by default: "avx512", "avx2", "neon" or "scalar". The environment
+ * variable SSL_GMM_HMM_KERNEL forces one; the result is NULL if that one cannot run here. */
+SGH_API const char *sgh_cpu_kernel(void);
+
+/* The kernels that can run here, fastest first; NULL past the last. */
+SGH_API const char *sgh_available_kernel(int64_t rank);
+
+/* ---- Models ---- */
+
+typedef enum sgh_emission {
+    SGH_EMISSION_GAUSSIAN,    /* a frame is n_dims reals */
+    SGH_EMISSION_CATEGORICAL, /* a frame is one int32_t in [0, n_symbols) */
+    SGH_EMISSION_SCORES       /* a frame is n_mixtures log-likelihoods that the caller computed */
+} sgh_emission;
+
+/* The type of the reals in a frame, and of the arithmetic on Gaussians. */
+typedef enum sgh_precision { SGH_FLOAT32, SGH_FLOAT64 } sgh_precision;
+
+typedef enum sgh_covariance {
+    SGH_COVARIANCE_DIAG,      /* (n_gaussians, n_dims) variances */
+    SGH_COVARIANCE_SPHERICAL, /* (n_gaussians) variances */
+    SGH_COVARIANCE_FULL,      /* (n_gaussians, n_dims, n_dims) */
+    SGH_COVARIANCE_TIED       /* (n_dims, n_dims), shared by all Gaussians */
+} sgh_covariance;
+
+/* Ragged rows of probabilities. Row r has the entries from offsets[r] up to offsets[r + 1]. */
+typedef struct sgh_table {
+    const int64_t *offsets;
+    const int64_t *index;
+    const double *values;
+} sgh_table;
+
+/* The arrays of a model. Zero the struct, then fill what the kind of emission needs. */
+typedef struct sgh_model_spec {
+    int64_t n_classes;
+    const int64_t *state_offsets; /* (n_classes + 1): where each class's states begin */
+    sgh_table start;              /* a row per class; index is a state of that class */
+    sgh_table transitions;        /* a row per state; index is a state of the same class */
+    const double *exits;          /* (n_states): weights multiplied in at the last frame */
+    int strict_exit; /* if 0, a sequence too short to reach an exit may end in any state */
+
+    sgh_emission emission;
+    sgh_precision precision;
+    int64_t n_mixtures;
+    const int64_t *state_mixture; /* (n_states); states may share a mixture */
+    sgh_table weights; /* a row per mixture; index is a Gaussian, or each symbol in order */
+    int64_t n_symbols;
+
+    int64_t n_gaussians;
+    int64_t n_dims;
+    sgh_covariance covariance_type;
+    const double *means; /* (n_gaussians, n_dims) */
+    const double *covariances;
+
+    const char *kernel; /* NULL for sgh_cpu_kernel() */
+} sgh_model_spec;
+
+typedef struct sgh_model sgh_model;
+
+/* Check and copy the arrays, and factorize the covariances. On failure *model is NULL. */
+SGH_API sgh_status sgh_model_create(const sgh_model_spec *spec, sgh_model **model);
+SGH_API void sgh_model_free(sgh_model *model);
+
+/* The model's own copy of its arrays, valid until the model is freed. */
+SGH_API const sgh_model_spec *sgh_model_get_spec(const sgh_model *model);
+
+/* The number of states of the largest class. */
+SGH_API int64_t sgh_model_max_states(const sgh_model *model);
+
+/* The size of one frame in bytes. */
+SGH_API int64_t sgh_model_frame_bytes(const sgh_model *model);
+
+/* The bytes per frame that a kept pass over all classes holds, to size batches by. */
+SGH_API int64_t sgh_model_kept_bytes(const sgh_model *model);
+
+/* ---- Workspaces ---- */
+
+typedef struct sgh_workspace sgh_workspace;
+
+/* A workspace starts empty and grows to the largest call that it has served. */
+SGH_API sgh_status sgh_workspace_create(sgh_workspace **workspace);
+SGH_API void sgh_workspace_free(sgh_workspace *workspace);
+
+/* Grow the workspace now. Afterward sgh_state_scores never allocates for this model, nor does
+ * sgh_score without `keep` on up to max_sequences sequences of any length, nor do sgh_viterbi and
+ * sgh_posteriors on sequences of up to max_length frames. */
+SGH_API sgh_status sgh_workspace_reserve(sgh_workspace *workspace, const sgh_model *model,
+                                         int64_t max_sequences, int64_t max_length);
+
+/* ---- Scoring and alignment ---- */
+
+/* Sequence n is the frames from offsets[n] up to offsets[n + 1], and has at least one. Outputs per
+ * frame begin at frame offsets[0]. */
+typedef struct sgh_batch {
+    const void *frames;
+    int64_t n_frames;
+    const int64_t *offsets; /* (n_sequences + 1) */
+    int64_t n_sequences;
+} sgh_batch;
+
+/* scores (n_sequences, n_classes) receives log p(sequence | class), or -infinity where no path
+ * exists. wanted has the same shape, or is NULL for all; other pairs score -infinity.
+ *
+ * With `keep`, the workspace holds the pass for sgh_accumulate and sgh_curvature until its next
+ * other use. The model, the frames and the offsets must stay alive that long. */
+SGH_API sgh_status sgh_score(const sgh_model *model, sgh_workspace *workspace,
+                             const sgh_batch *batch, const uint8_t *wanted, int keep,
+                             double *scores);
+
+/* scores (n_frames, n_states) receives log p(frame | state). */
+SGH_API sgh_status sgh_state_scores(const sgh_model *model, sgh_workspace *workspace,
+                                    const void *frames, int64_t n_frames, double *scores);
+
+/* The best path of each sequence n through classes[n]. states receives a state per frame, numbered
+ * within the class, and scores (n_sequences) the path's log-probability. Where no path exists, the
+ * states are -1 and the score is -infinity. */
+SGH_API sgh_status sgh_viterbi(const sgh_model *model, sgh_workspace *workspace,
+                               const sgh_batch *batch, const int64_t *classes, int32_t *states,
+                               double *scores);
+
+/* Forward-backward of each sequence n through classes[n]. posteriors receives a row of
+ * sgh_model_max_states() per frame, and scores (n_sequences) the log-likelihoods. Where no path
+ * exists, the rows are 0. With SGH_EMISSION_SCORES this runs on the caller's own scores. */
+SGH_API sgh_status sgh_posteriors(const sgh_model *model, sgh_workspace *workspace,
+                                  const sgh_batch *batch, const int64_t *classes,
+                                  double *posteriors, double *scores);
+
+/* ---- Training ---- */
+
+/* Expected counts. Every array has a leading axis of parts. Moments are taken about each
+ * Gaussian's own mean. Arrays that the kind of emission lacks may be NULL. */
+typedef struct sgh_statistics {
+    double *start;       /* a count per entry of the table */
+    double *transitions; /* likewise */
+    double *weights;     /* likewise */
+    double *occupancy;   /* (n_gaussians) */
+    double *sums;        /* (n_gaussians, n_dims) */
+    double *scatter;     /* shaped like the covariances, but (n_gaussians, n_dims) if spherical */
+} sgh_statistics;
+
+/* Add the statistics of the kept pass, weighted by weights (n_parts, n_sequences, n_classes) of
+ * any sign. Pairs that scored -infinity add nothing. Shares of a frame below 1e-8 (float32) or
+ * 1e-18 (float64) of its sequence's total weight in a part are dropped. */
+SGH_API sgh_status sgh_accumulate(sgh_workspace *workspace, const double *weights, int64_t n_parts,
+                                  const sgh_statistics *statistics);
+
+/* Discriminative EM's curvature: the summed posterior variances of each block's statistics. */
+typedef struct sgh_curvatures {
+    double *start;       /* a value per row of the table */
+    double *transitions; /* likewise */
+    double *weights;     /* likewise */
+    double *means;       /* (n_gaussians) */
+    double *covariances; /* (n_gaussians) */
+} sgh_curvatures;
+
+/* Add the curvature of the kept pass under the class posteriors (n_sequences, n_classes), each
+ * sequence weighted by row_weights (n_sequences). Time is linear in the number of frames. */
+SGH_API sgh_status sgh_curvature(sgh_workspace *workspace, const double *posteriors,
+                                 const double *row_weights, const sgh_curvatures *curvatures);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

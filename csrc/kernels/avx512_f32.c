@@ -1,0 +1,8 @@
+#include "../src/kernel.h"
+
+#ifdef SGH_X86
+#    define SGH_BITS 32
+#    define SGH_VECTOR "vector_avx512.h"
+#    define SGH_EMISSION_KERNEL sgh_avx512_f32
+#    include "tables.h"
+#endif

@@ -1,0 +1,82 @@
+/* Moving between the callers' rows, one per frame, and the kernels' rows of SGH_BLOCK frames. */
+#ifndef SGH_FRAMES_H
+#define SGH_FRAMES_H
+
+#include "vector.h"
+
+#define ALL_LANES ((1u << LANES) - 1)
+
+static int block_vectors(const sgh_block *block) { return (block->n_frames + LANES - 1) / LANES; }
+
+/* Center and transpose LANES frames. Returns NaN in the lanes that are not finite, else 0. */
+INLINE vec center_vector(const real *const frames[LANES], const real *center, int64_t n_dims,
+                         real *x) {
+    vec check = v_zero();
+    if (n_dims < LANES) {
+        for (int64_t d = 0; d < n_dims; d++)
+            for (int i = 0; i < LANES; i++)
+                x[d * SGH_BLOCK + i] = frames[i][d] - center[d];
+        for (int64_t d = 0; d < n_dims; d++)
+            check = v_fma(v_load(x + d * SGH_BLOCK), v_zero(), check);
+        return check;
+    }
+    for (int64_t next = 0; next < n_dims; next += LANES) {
+        int64_t d = sgh_min(next, n_dims - LANES); /* the last square overlaps the one before */
+        vec square[LANES], zeros = v_zero();
+        for (int i = 0; i < LANES; i++)
+            square[i] = v_sub(v_load(frames[i] + d), v_load(center + d));
+        v_transpose(square);
+        for (int i = 0; i < LANES; i++) {
+            v_store(x + (d + i) * SGH_BLOCK, square[i]);
+            zeros = v_fma(square[i], v_zero(), zeros);
+        }
+        check = v_add(check, zeros);
+    }
+    return check;
+}
+
+/* Fill x (n_dims, SGH_BLOCK). The last frame fills the last vector. Returns whether all is finite.
+ */
+static bool center_frames(const sgh_model *model, const sgh_block *block, real *x) {
+    vec check = v_zero();
+    for (int t = 0; t < block->n_frames; t += LANES) {
+        const real *frames[LANES];
+        for (int i = 0; i < LANES; i++)
+            frames[i] = block->frames[sgh_min(t + i, block->n_frames - 1)];
+        check = v_add(check, center_vector(frames, model->center, model->spec.n_dims, x + t));
+    }
+    return v_bits(v_less(check, v_set(1))) == ALL_LANES;
+}
+
+/* Give each frame a row of its states' scores, from the mixtures' rows of frames. */
+static void spread_scores(const sgh_span *span, const real *scores, int n_frames, double *rows) {
+    int64_t stride = span->stride;
+    for (int t = 0; t < n_frames; t += LANES)
+        for (int64_t j = 0; j < stride; j += LANES) {
+            vec square[LANES];
+            for (int i = 0; i < LANES; i++)
+                square[i] = v_load(scores + span->state_mixture[j + i] * SGH_BLOCK + t);
+            v_transpose(square);
+            for (int i = 0; i < LANES; i++)
+                if (t + i < n_frames) v_store_doubles(rows + (t + i) * stride + j, square[i]);
+        }
+}
+
+static void widen_frames(const sgh_model *model, const sgh_block *block, double *out) {
+    int64_t n_dims = model->spec.n_dims, padded = model->padded_dims;
+    memset(out, 0, (size_t)(block->n_frames * padded) * sizeof(double));
+    for (int t = 0; t < block->n_frames; t++, out += padded) {
+        const real *frame = block->frames[t];
+        if (n_dims < LANES) {
+            for (int64_t d = 0; d < n_dims; d++)
+                out[d] = frame[d];
+            continue;
+        }
+        for (int64_t next = 0; next < n_dims; next += LANES) {
+            int64_t d = sgh_min(next, n_dims - LANES);
+            v_store_doubles(out + d, v_load(frame + d));
+        }
+    }
+}
+
+#endif

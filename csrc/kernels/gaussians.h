@@ -1,0 +1,145 @@
+/* Log-densities of Gaussians, with frames across the lanes. src/gaussians.c has the layout. */
+#ifndef SGH_GAUSSIANS_H
+#define SGH_GAUSSIANS_H
+
+#include "frames.h"
+#include "multiply.h"
+
+#define DIAGONAL_VECTORS (SGH_BLOCK / LANES < 8 ? SGH_BLOCK / LANES : 8)
+
+/* One Gaussian's work on a block. */
+typedef struct density {
+    const real *whitener, *x;
+    int64_t n_dims;
+    real log_norm, log_weight;
+    real *out; /* receives log_weight + log N(x) */
+    real *top; /* is raised to it */
+} density;
+
+INLINE void finish_density(const density *job, int t, vec distance) {
+    vec value = v_max(v_sub(v_set(job->log_norm), distance), v_set(LOWEST_DENSITY));
+    value = v_add(value, v_set(job->log_weight));
+    v_store(job->out + t, value);
+    v_store(job->top + t, v_max(value, v_load(job->top + t)));
+}
+
+INLINE void diagonal_tile(const density *job, int t, int n) {
+    const real *x = job->x + t, *whitener = job->whitener;
+    vec distances[DIAGONAL_VECTORS];
+    for (int v = 0; v < n; v++)
+        distances[v] = v_zero();
+    for (int64_t d = 0; d < job->n_dims; d++, x += SGH_BLOCK, whitener += 2) {
+        vec scale = v_set(whitener[0]), offset = v_set(whitener[1]);
+        for (int v = 0; v < n; v++) {
+            vec z = v_fma(v_load(x + v * LANES), scale, offset);
+            distances[v] = v_fma(z, z, distances[v]);
+        }
+    }
+    for (int v = 0; v < n; v++)
+        finish_density(job, t + v * LANES, distances[v]);
+}
+
+INLINE void diagonal_density(const density *job, int n_vectors) {
+    int v = 0;
+    for (; v + DIAGONAL_VECTORS <= n_vectors; v += DIAGONAL_VECTORS)
+        diagonal_tile(job, v * LANES, DIAGONAL_VECTORS);
+    if (DIAGONAL_VECTORS > 4 && (n_vectors & 4)) {
+        diagonal_tile(job, v * LANES, 4);
+        v += 4;
+    }
+    if (n_vectors & 2) diagonal_tile(job, v * LANES, 2);
+    if (n_vectors & 1) diagonal_tile(job, (n_vectors - 1) * LANES, 1);
+}
+
+/* z = A x + b for one panel with this many columns. Returns the next panel. */
+INLINE const real *whiten_panel(panel z, const real *whitener, const real *x, int64_t n_columns,
+                                int n) {
+    const real *a[SGH_PANEL];
+    for (int r = 0; r < SGH_PANEL; r++) {
+        a[r] = whitener + SGH_PANEL + r;
+        for (int v = 0; v < n; v++)
+            z[r][v] = v_set(whitener[r]);
+    }
+    multiply_panel(z, a, SGH_PANEL, x, SGH_BLOCK, n_columns, n);
+    return whitener + SGH_PANEL * (1 + n_columns);
+}
+
+INLINE void full_tile(const density *job, int t, int n) {
+    const real *whitener = job->whitener;
+    real *distances = job->out + t; /* in memory, as the panel takes all the registers */
+    for (int v = 0; v < n; v++)
+        v_store(distances + v * LANES, v_zero());
+    for (int64_t top = 0; top < job->n_dims; top += SGH_PANEL) {
+        panel z;
+        whitener = whiten_panel(z, whitener, job->x + t, sgh_min(top + SGH_PANEL, job->n_dims), n);
+        for (int v = 0; v < n; v++) {
+            vec distance = v_load(distances + v * LANES);
+            for (int r = 0; r < SGH_PANEL; r++)
+                distance = v_fma(z[r][v], z[r][v], distance);
+            v_store(distances + v * LANES, distance);
+        }
+    }
+    for (int v = 0; v < n; v++)
+        finish_density(job, t + v * LANES, v_load(distances + v * LANES));
+}
+
+static void full_density(const density *job, int n_vectors) {
+    int v = 0;
+    for (; v + PANEL_VECTORS <= n_vectors; v += PANEL_VECTORS)
+        full_tile(job, v * LANES, PANEL_VECTORS);
+    if (n_vectors & 2) full_tile(job, v * LANES, 2);
+    if (n_vectors & 1) full_tile(job, (n_vectors - 1) * LANES, 1);
+}
+
+INLINE void whiten_tile(const sgh_model *model, const real *x, real *out, int n) {
+    const real *whitener = model->tied_whitener;
+    for (int64_t top = 0; top < model->spec.n_dims; top += SGH_PANEL) {
+        panel z;
+        whitener = whiten_panel(z, whitener, x, sgh_min(top + SGH_PANEL, model->spec.n_dims), n);
+        for (int r = 0; r < SGH_PANEL; r++)
+            for (int v = 0; v < n; v++)
+                v_store(out + (top + r) * SGH_BLOCK + v * LANES, z[r][v]);
+    }
+}
+
+/* The block's frames as the Gaussians take them, or NULL if one is not finite. */
+static const real *pack_frames(const sgh_model *model, const sgh_block *block,
+                               const sgh_scratch *scratch) {
+    real *x = scratch->packed, *whitened = scratch->whitened;
+    if (!center_frames(model, block, x)) return NULL;
+    if (!model->tied_whitener) return x;
+    int v = 0, n_vectors = block_vectors(block);
+    for (; v + PANEL_VECTORS <= n_vectors; v += PANEL_VECTORS)
+        whiten_tile(model, x + v * LANES, whitened + v * LANES, PANEL_VECTORS);
+    for (; v < n_vectors; v++)
+        whiten_tile(model, x + v * LANES, whitened + v * LANES, 1);
+    return whitened;
+}
+
+/* A row of `out` for each listed Gaussian, plus its log-weight unless log_weights is NULL. top
+ * receives each frame's largest. */
+static void log_densities(const sgh_model *model, const int64_t *gaussians,
+                          const double *log_weights, int64_t count, const real *x, int n_vectors,
+                          real *out, real *top) {
+    bool full = model->spec.covariance_type == SGH_COVARIANCE_FULL;
+    for (int v = 0; v < n_vectors; v++)
+        v_store(top + v * LANES, v_set(-INFINITY));
+    for (int64_t i = 0; i < count; i++) {
+        int64_t g = gaussians[i];
+        density job = {(const real *)model->whiteners + g * model->whitener_size,
+                       x,
+                       model->spec.n_dims,
+                       ((const real *)model->log_norms)[g],
+                       log_weights ? (real)log_weights[i] : 0,
+                       out + i * SGH_BLOCK,
+                       top};
+        if (full) {
+            density copy = job; /* so that job itself can stay in registers */
+            full_density(&copy, n_vectors);
+        } else {
+            diagonal_density(&job, n_vectors);
+        }
+    }
+}
+
+#endif

@@ -1,0 +1,108 @@
+/* Mixtures that evaluate their own Gaussians. */
+#ifndef SGH_MIXTURES_H
+#define SGH_MIXTURES_H
+
+#include "gaussians.h"
+
+/* Finish a log-sum-exp whose largest terms are in `scores`. ratios receives each term over the
+ * largest, and may be `terms` itself; factors receives 1 over their sum. */
+static void sum_terms(const real *terms, int64_t count, int n_vectors, real *scores, real *ratios,
+                      real *factors) {
+    int end = n_vectors * LANES;
+    if (count == 1) {
+        for (int t = 0; t < end; t += LANES) {
+            v_store(ratios + t, v_set(1));
+            v_store(factors + t, v_set(1));
+        }
+        return;
+    }
+    for (int t = 0; t < end; t += LANES)
+        v_store(factors + t, v_zero());
+    for (int64_t i = 0; i < count; i++, terms += SGH_BLOCK, ratios += SGH_BLOCK)
+        for (int t = 0; t < end; t += LANES) {
+            vec ratio = v_exp(v_sub(v_load(terms + t), v_load(scores + t)), COARSE);
+            v_store(ratios + t, ratio);
+            v_store(factors + t, v_add(v_load(factors + t), ratio));
+        }
+    for (int t = 0; t < end; t += LANES) {
+        vec total = v_max(v_load(factors + t), v_set(1)); /* 0 only if the score is -infinity */
+        v_store(scores + t, v_add(v_load(scores + t), v_log(total, COARSE)));
+        v_store(factors + t, v_div(v_set(1), total));
+    }
+}
+
+static void score_mixtures(const sgh_model *model, const sgh_span *span, const real *x,
+                           int n_vectors, const sgh_scratch *scratch, real *cache) {
+    const sgh_table *weights = &model->spec.weights;
+    real *terms = scratch->densities, unkept_factors[SGH_BLOCK];
+    for (int64_t m = 0; m < span->n_mixtures; m++) {
+        int64_t begin = weights->offsets[span->mixtures[m]];
+        int64_t count = weights->offsets[span->mixtures[m] + 1] - begin;
+        real *scores = (real *)scratch->scores + m * SGH_BLOCK;
+        log_densities(model, weights->index + begin, model->log_weights + begin, count, x,
+                      n_vectors, terms, scores);
+        if (cache)
+            sum_terms(terms, count, n_vectors, scores, cache + span->first_slot[m] * SGH_BLOCK,
+                      cache + (span->n_slots + m) * SGH_BLOCK);
+        else
+            sum_terms(terms, count, n_vectors, scores, terms, unkept_factors);
+    }
+}
+
+/* Add to a Gaussian the frames where its posterior a * b * unit is above the cutoff: usually few.
+ * Returns their total weight. */
+INLINE double collect_gaussian(const sgh_model *model, const sgh_tally *tally, int64_t gaussian,
+                               const real *a, const real *b, double unit, int n_vectors) {
+    real posteriors[SGH_BLOCK];
+    uint64_t kept = 0;
+    vec cutoff = v_set((real)(model->cutoff / unit));
+    for (int t = 0; t < n_vectors * LANES; t += LANES) {
+        vec posterior = v_mul(v_load(a + t), v_load(b + t));
+        v_store(posteriors + t, posterior);
+        kept |= (uint64_t)v_bits(v_less(cutoff, v_abs(posterior))) << t;
+    }
+    if (!kept) return 0;
+    int places[SGH_BLOCK], n_listed = 0;
+    double weights[SGH_BLOCK];
+    for (; kept; kept &= kept - 1) {
+        int t = places[n_listed] = lowest_bit(kept);
+        weights[n_listed++] = posteriors[t] * unit * tally->scales[t];
+    }
+    return model->double_kernel->moments(model, tally, gaussian, places, weights, n_listed);
+}
+
+/* out = shares * factors, with the shares below the cutoff dropped. Returns whether any is left. */
+static bool scale_shares(const sgh_model *model, const double *shares, const real *factors,
+                         int n_vectors, real *out) {
+    double cutoff = model->cutoff;
+    unsigned any = 0;
+    for (int t = 0; t < SGH_BLOCK; t++)
+        out[t] = (real)shares[t];
+    for (int t = 0; t < n_vectors * LANES; t += LANES) {
+        vec share = v_flush(v_load(out + t), (real)cutoff);
+        any |= v_bits(v_less(v_zero(), v_abs(share)));
+        v_store(out + t, v_mul(share, v_load(factors + t)));
+    }
+    return any != 0;
+}
+
+static void collect_mixtures(const sgh_model *model, const sgh_span *span, const sgh_block *block,
+                             const real *cache, const sgh_tally *tally) {
+    const sgh_table *weights = &model->spec.weights;
+    int n_vectors = block_vectors(block);
+    for (int64_t a = 0; a < tally->n_active; a++) {
+        int64_t m = tally->active[a], mixture = span->mixtures[m];
+        real shares[SGH_BLOCK];
+        if (!scale_shares(model, tally->shares + a * SGH_BLOCK,
+                          cache + (span->n_slots + m) * SGH_BLOCK, n_vectors, shares))
+            continue;
+        const real *ratios = cache + span->first_slot[m] * SGH_BLOCK;
+        for (int64_t e = weights->offsets[mixture]; e < weights->offsets[mixture + 1]; e++) {
+            tally->weight_counts[e] +=
+                collect_gaussian(model, tally, weights->index[e], ratios, shares, 1, n_vectors);
+            ratios += SGH_BLOCK;
+        }
+    }
+}
+
+#endif

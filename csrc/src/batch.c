@@ -1,0 +1,103 @@
+/* Cutting a batch into tasks and blocks, so that the vector lanes stay full whatever the lengths
+ * of the sequences and the classes that they want. */
+#include "workspace.h"
+
+bool sgh_batch_is_valid(const sgh_batch *batch) {
+    if (!batch || !batch->offsets || batch->n_sequences < 0 || batch->offsets[0] < 0) return false;
+    for (int64_t n = 0; n < batch->n_sequences; n++)
+        if (batch->offsets[n + 1] <= batch->offsets[n]) return false;
+    return batch->offsets[batch->n_sequences] <= batch->n_frames &&
+           (batch->frames || batch->n_sequences == 0);
+}
+
+static int64_t count_wanted(const uint8_t *row, int64_t n_classes) {
+    int64_t count = 0;
+    for (int64_t c = 0; c < n_classes; c++)
+        count += row[c] != 0;
+    return count;
+}
+
+/* Whether a sequence that wants this many classes is cheaper in the span of all of them. Each
+ * span evaluates a codebook anew. */
+static bool prefers_whole(const sgh_model *model, int64_t n_wanted) {
+    return 4 * n_wanted > 3 * model->spec.n_classes || (model->codebook && n_wanted > 1);
+}
+
+/* Count the sequence in, and list it if the task has its lists yet. */
+static void enlist(sgh_task *task, const sgh_batch *batch, int64_t n) {
+    int64_t place = task->n_sequences++;
+    if (!task->sequences) return;
+    task->sequences[place] = n;
+    task->positions[place + 1] = task->positions[place] + batch->offsets[n + 1] - batch->offsets[n];
+}
+
+static void enlist_all(const sgh_model *model, sgh_task *tasks, const sgh_batch *batch,
+                       const uint8_t *wanted) {
+    int64_t n_classes = model->spec.n_classes;
+    for (int64_t n = 0; n < batch->n_sequences; n++) {
+        const uint8_t *row = wanted ? wanted + n * n_classes : NULL;
+        int64_t n_wanted = row ? count_wanted(row, n_classes) : n_classes;
+        if (!row || prefers_whole(model, n_wanted)) {
+            enlist(&tasks[n_classes], batch, n);
+        } else if (n_wanted == 1) { /* found without a branch, as labels may come in any order */
+            int64_t label = 0;
+            for (int64_t c = 0; c < n_classes; c++)
+                label += c * (row[c] != 0);
+            enlist(&tasks[label], batch, n);
+        } else {
+            for (int64_t c = 0; c < n_classes; c++)
+                if (row[c]) enlist(&tasks[c], batch, n);
+        }
+    }
+}
+
+sgh_status sgh_batch_plan(const sgh_model *model, sgh_workspace *workspace, const sgh_batch *batch,
+                          const uint8_t *wanted) {
+    int64_t n_classes = model->spec.n_classes, *lists;
+    int64_t n_listed = batch->n_sequences;
+    if (wanted) n_listed = count_wanted(wanted, batch->n_sequences * n_classes);
+    sgh_status status = sgh_workspace_take_tasks(workspace, model, n_listed, &lists);
+    if (status != SGH_OK) return status;
+
+    enlist_all(model, workspace->tasks, batch, wanted);
+    for (int64_t c = 0; c <= n_classes; c++) {
+        sgh_task *task = &workspace->tasks[c];
+        task->span = &model->spans[c];
+        task->sequences = lists;
+        task->positions = lists + task->n_sequences;
+        task->positions[0] = 0;
+        lists += 2 * task->n_sequences + 1;
+        task->n_sequences = 0;
+    }
+    enlist_all(model, workspace->tasks, batch, wanted);
+    return SGH_OK;
+}
+
+void sgh_batch_gather(const sgh_model *model, const sgh_batch *batch, const sgh_task *task,
+                      int64_t position, int64_t *cursor, sgh_block *block) {
+    const int64_t *positions = task->positions;
+    int64_t frame_bytes = sgh_model_frame_bytes(model), i = *cursor;
+    while (positions[i] > position)
+        i--;
+    while (positions[i + 1] <= position)
+        i++;
+    *cursor = i;
+
+    int n_frames = (int)sgh_min(SGH_BLOCK, positions[task->n_sequences] - position), n_segments = 0;
+    for (int place = 0; place < n_frames; i++) {
+        int64_t n = task->sequences[i], skipped = position + place - positions[i];
+        int end = (int)sgh_min(n_frames, positions[i + 1] - position);
+        block->segments[n_segments++] = (sgh_segment){n,
+                                                      positions[i + 1] - positions[i],
+                                                      place,
+                                                      end,
+                                                      skipped == 0,
+                                                      positions[i + 1] == position + end};
+        const char *frame =
+            (const char *)batch->frames + (batch->offsets[n] + skipped) * frame_bytes;
+        for (; place < end; place++, frame += frame_bytes)
+            block->frames[place] = frame;
+    }
+    block->n_frames = n_frames;
+    block->n_segments = n_segments;
+}

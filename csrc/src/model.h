@@ -1,0 +1,100 @@
+/* The inside of a model: the caller's arrays, and the forms of them that the kernels read. */
+#ifndef SGH_MODEL_H
+#define SGH_MODEL_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "ssl_gmm_hmm.h"
+
+#define SGH_BLOCK 64     /* frames that go through the kernels together */
+#define SGH_PANEL 3      /* matrix rows in a register tile */
+#define SGH_ALIGNMENT 64 /* bytes */
+
+/* A codebook's weights and densities are stored times 2^SHIFT, and cut to zero below
+ * 2^-(SHIFT + MARGIN) of that, so that their products fill the range of normal numbers. */
+#define SGH_SHIFT_F32 60
+#define SGH_SHIFT_F64 500
+#define SGH_SHIFT_MARGIN 2
+
+/* Consecutive classes whose states go through a recursion side by side, across the vector lanes.
+ * Arcs are stored by diagonal: diagonal k leads from state j - shifts[k] to state j. */
+typedef struct sgh_span {
+    int64_t first_class, n_classes;
+    int64_t first_state, n_states;
+    int64_t stride; /* n_states in whole vectors: the length of a row of the trellis */
+    int64_t n_diagonals;
+    int64_t reach;      /* the largest |shift| */
+    int64_t *shifts;    /* (n_diagonals), descending */
+    double *log_arcs;   /* (n_diagonals, stride) by target; -infinity where there is no arc */
+    int64_t *arc_entry; /* (n_diagonals, stride): the entry of the transitions, or -1 */
+    double *log_start;  /* (stride) */
+
+    int64_t n_mixtures;
+    int64_t *mixtures;      /* (n_mixtures): those that the states use, each once */
+    int64_t *state_mixture; /* (stride): a place in `mixtures` */
+    int64_t n_slots;        /* Gaussians evaluated per frame */
+    int64_t *first_slot;    /* (n_mixtures): where each one's begin, unless there is a codebook */
+    void *codebook_weights; /* (n_mixtures, n_gaussians) reals, for a codebook */
+} sgh_span;
+
+struct sgh_model {
+    sgh_model_spec spec;
+    const struct sgh_emission_kernel *emission_kernel;
+    const struct sgh_double_kernel *double_kernel;
+    int64_t n_states, max_states;
+    int64_t max_mixture; /* entries of the largest mixture */
+    int64_t real_bytes;
+    bool one_state; /* every class has a single state */
+    bool codebook;  /* every mixture lists the whole pool in order */
+    bool coarse;    /* the frames are float32, so shorter series for exp and log will do */
+    double cutoff;  /* shares of a frame below this are dropped */
+
+    sgh_span *spans; /* one per class, then one of all classes */
+    double *log_exits;
+    int64_t *relaxed_below; /* (n_classes): shorter sequences may end in any state */
+    double *log_weights;
+
+    /* Gaussians in the frames' precision; gaussians.c describes the layout. */
+    void *center, *whiteners, *tied_whitener, *log_norms;
+    int64_t whitener_size;
+    double *inverse_factors; /* L^-1 of each full or tied covariance L L' */
+    double *padded_means;    /* (n_gaussians, padded_dims) */
+    int64_t padded_dims;
+
+    void *allocations; /* a chain of everything to free */
+    bool out_of_memory;
+};
+
+static inline int64_t sgh_min(int64_t a, int64_t b) { return a < b ? a : b; }
+static inline int64_t sgh_max(int64_t a, int64_t b) { return a > b ? a : b; }
+static inline int64_t sgh_round_up(int64_t n, int64_t step) { return (n + step - 1) / step * step; }
+
+static inline const sgh_span *sgh_model_whole_span(const sgh_model *model) {
+    return &model->spans[model->spec.n_classes];
+}
+
+static inline bool sgh_spec_has_matrices(const sgh_model_spec *spec) {
+    return spec->covariance_type == SGH_COVARIANCE_FULL ||
+           spec->covariance_type == SGH_COVARIANCE_TIED;
+}
+
+/* Store a double in an array of the frames' precision. */
+static inline void sgh_model_store(const sgh_model *model, void *reals, int64_t i, double value) {
+    if (model->spec.precision == SGH_FLOAT32)
+        ((float *)reals)[i] = (float)value;
+    else
+        ((double *)reals)[i] = value;
+}
+
+/* Zeroed, aligned memory that lives as long as the model. Failure sets out_of_memory. */
+void *sgh_model_allocate(sgh_model *model, int64_t count, int64_t size);
+
+/* The number of doubles in spec->covariances. */
+int64_t sgh_spec_covariance_size(const sgh_model_spec *spec);
+
+sgh_status sgh_spec_check(const sgh_model_spec *spec);
+sgh_status sgh_spans_build(sgh_model *model);
+sgh_status sgh_gaussians_build(sgh_model *model);
+
+#endif

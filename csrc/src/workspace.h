@@ -1,0 +1,90 @@
+/* The inside of a workspace, and the steps that the passes over a batch share. */
+#ifndef SGH_WORKSPACE_H
+#define SGH_WORKSPACE_H
+
+#include "kernel.h"
+
+/* Memory that is handed out in order, and taken back all at once. Code lays its arrays out twice:
+ *
+ *     do { ...sgh_arena_take... } while (sgh_arena_retry(arena, &status));
+ */
+typedef struct sgh_arena {
+    char *memory;
+    uint64_t capacity, used;
+} sgh_arena;
+
+/* The next aligned array, or NULL if the arena is too small. */
+void *sgh_arena_take(sgh_arena *arena, int64_t count, int64_t size);
+
+/* End a layout. If it did not fit, grow the arena and return true. Sets *status. */
+bool sgh_arena_retry(sgh_arena *arena, sgh_status *status);
+
+/* Sequences that go through one span, laid end to end and cut into blocks. */
+typedef struct sgh_task {
+    const sgh_span *span;
+    int64_t n_sequences;
+    int64_t *sequences;
+    int64_t *positions; /* (n_sequences + 1): where each begins */
+    double *trellis;    /* forward rows of a kept pass, with two more rows before them */
+    char *caches;       /* the blocks' caches, unless they would be too large to keep */
+} sgh_task;
+
+struct sgh_workspace {
+    sgh_arena scratch_arena, plan_arena, trellis_arena, training_arena;
+    sgh_scratch scratch;
+    sgh_task *tasks; /* one per span */
+
+    const sgh_model *kept_model; /* NULL unless a pass is kept */
+    sgh_batch kept_batch;
+    double *kept_scores;
+};
+
+/* Drop any kept pass, and lay out the scratch for a model. */
+sgh_status sgh_workspace_prepare(sgh_workspace *workspace, const sgh_model *model);
+
+/* Make room for the tasks of a model, with n_listed sequences among them. The tasks are zeroed;
+ * *lists receives the memory for their sequences and positions. */
+sgh_status sgh_workspace_take_tasks(sgh_workspace *workspace, const sgh_model *model,
+                                    int64_t n_listed, int64_t **lists);
+
+/* Memory to align one sequence within its class. */
+typedef struct sgh_alignment {
+    double *trellis, *gamma, *flows, *counts;
+} sgh_alignment;
+
+sgh_status sgh_workspace_take_alignment(sgh_workspace *workspace, const sgh_model *model,
+                                        int64_t max_length, sgh_alignment *alignment);
+
+bool sgh_batch_is_valid(const sgh_batch *batch);
+
+/* Sort the wanted pairs of a batch into the workspace's tasks. */
+sgh_status sgh_batch_plan(const sgh_model *model, sgh_workspace *workspace, const sgh_batch *batch,
+                          const uint8_t *wanted);
+
+/* Gather the task's block that begins at a position. *cursor starts at 0, and speeds the search. */
+void sgh_batch_gather(const sgh_model *model, const sgh_batch *batch, const sgh_task *task,
+                      int64_t position, int64_t *cursor, sgh_block *block);
+
+/* Write the state log-likelihoods of a block to rows of span->stride. cache may be NULL. */
+sgh_status sgh_emit_block(const sgh_model *model, const sgh_span *span, const sgh_block *block,
+                          const sgh_scratch *scratch, void *cache, double *rows);
+
+/* The same for any number of consecutive frames. */
+sgh_status sgh_emit_frames(const sgh_model *model, const sgh_span *span, const void *frames,
+                           int64_t n_frames, const sgh_scratch *scratch, double *rows);
+
+/* Clear the two rows before a trellis, which the recursions' shifted loads touch. */
+void sgh_trellis_open(const sgh_span *span, double *rows);
+
+/* The log exit weight of a state of class c, for a sequence of this length. */
+static inline double sgh_trellis_exit(const sgh_model *model, int64_t c, int64_t state,
+                                      int64_t length) {
+    return length < model->relaxed_below[c] ? 0 : model->log_exits[state];
+}
+
+/* The score of class c, from the span's forward row at the last frame. Unless gamma is NULL, the
+ * class's part of that row receives the state posteriors. */
+double sgh_trellis_close(const sgh_model *model, const sgh_span *span, int64_t c,
+                         const double *alpha, int64_t length, double *gamma);
+
+#endif

@@ -1,0 +1,50 @@
+from typing import Any
+
+import numpy as np
+
+def available_kernels() -> list[str]: ...
+def cpu_kernel() -> str: ...
+
+class Model:
+    n_classes: int
+    n_states: int
+    max_states: int
+    kept_bytes: int
+    def __init__(self, model: Any, single: bool) -> None: ...
+
+class Workspace:
+    def score(
+        self,
+        model: Model,
+        frames: np.ndarray,
+        offsets: np.ndarray,
+        wanted: np.ndarray | None,
+        keep: bool,
+        scores: np.ndarray,
+    ) -> Kept | None: ...
+    def state_scores(self, model: Model, frames: np.ndarray, scores: np.ndarray) -> None: ...
+    def viterbi(
+        self,
+        model: Model,
+        frames: np.ndarray,
+        offsets: np.ndarray,
+        classes: np.ndarray,
+        states: np.ndarray,
+        scores: np.ndarray,
+    ) -> None: ...
+    def posteriors(
+        self,
+        model: Model,
+        frames: np.ndarray,
+        offsets: np.ndarray,
+        classes: np.ndarray,
+        posteriors: np.ndarray,
+        scores: np.ndarray,
+    ) -> None: ...
+
+class Kept:
+    def is_held_by(self, workspace: Workspace) -> bool: ...
+    def accumulate(self, W: np.ndarray, statistics: Any) -> None: ...
+    def curvature(
+        self, P: np.ndarray, row_weights: np.ndarray, curvatures: dict[str, np.ndarray]
+    ) -> None: ...

@@ -1,0 +1,298 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, auto_pickle=False
+"""The binding of the C library: arrays in, the GIL released, status codes to exceptions.
+
+C cannot see the size of an array, so that is checked here. It checks everything else itself.
+"""
+
+import os
+
+from cpython.buffer cimport (
+    PyBUF_C_CONTIGUOUS,
+    PyBUF_FORMAT,
+    PyBUF_WRITABLE,
+    PyBuffer_Release,
+    PyObject_GetBuffer,
+)
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memset, strchr
+
+from . cimport _library as c
+
+COVARIANCE_TYPES = {
+    "diag": c.SGH_COVARIANCE_DIAG,
+    "spherical": c.SGH_COVARIANCE_SPHERICAL,
+    "full": c.SGH_COVARIANCE_FULL,
+    "tied": c.SGH_COVARIANCE_TIED,
+}
+
+
+def available_kernels():
+    """The kernels that this CPU can run, fastest first."""
+    names = []
+    while c.sgh_available_kernel(len(names)) != NULL:
+        names.append(c.sgh_available_kernel(len(names)).decode())
+    return names
+
+
+def cpu_kernel():
+    """The instruction set in use: "avx512", "avx2", "neon" or "scalar".
+
+    The environment variable SSL_GMM_HMM_KERNEL forces one.
+    """
+    cdef const char *name = c.sgh_cpu_kernel()
+    if name == NULL:
+        raise ValueError(
+            f"SSL_GMM_HMM_KERNEL is {os.environ.get('SSL_GMM_HMM_KERNEL')!r}, but the kernels "
+            f"that this CPU can run are {', '.join(available_kernels())}"
+        )
+    return name.decode()
+
+
+cdef int check(c.sgh_status status) except -1:
+    if status == c.SGH_OK:
+        return 0
+    error = MemoryError if status == c.SGH_ERROR_MEMORY else ValueError
+    raise error(c.sgh_status_message(status).decode())
+
+
+cdef class Loan:
+    """Borrows the memory of contiguous arrays, of any shape, for as long as it lives."""
+
+    cdef Py_buffer views[16]
+    cdef int n_views
+
+    def __dealloc__(self):
+        for i in range(self.n_views):
+            PyBuffer_Release(&self.views[i])
+
+    cdef void *take(
+        self, array, int64_t count, const char *formats, int size, int flags=0
+    ) except? NULL:
+        cdef Py_buffer *view = &self.views[self.n_views]
+        PyObject_GetBuffer(array, view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | flags)
+        self.n_views += 1
+        cdef const char *code = view.format + (view.format[0] in b"=<")
+        if view.itemsize != size or strchr(formats, code[0]) == NULL:
+            raise TypeError(f"an array has the wrong type of items, {view.format.decode()!r}")
+        if view.len != count * size:
+            raise ValueError(f"an array has {view.len // size} items, not {count}")
+        return view.buf
+
+    cdef const int64_t *integers(self, array, int64_t count) except? NULL:
+        return <int64_t *> self.take(array, count, "lq", 8)
+
+    cdef const double *doubles(self, array, int64_t count) except? NULL:
+        return <double *> self.take(array, count, "d", 8)
+
+    cdef double *output(self, array, int64_t count) except? NULL:
+        return <double *> self.take(array, count, "d", 8, PyBUF_WRITABLE)
+
+    cdef c.sgh_table table(self, table, int64_t n_rows) except *:
+        cdef c.sgh_table result
+        result.offsets = self.integers(table.offsets, n_rows + 1)
+        result.index = self.integers(table.index, result.offsets[n_rows])
+        result.values = self.doubles(table.values, result.offsets[n_rows])
+        return result
+
+
+cdef int64_t covariance_size(const c.sgh_model_spec *spec, int64_t spherical_size) noexcept:
+    if spec.covariance_type == c.SGH_COVARIANCE_TIED:
+        return spec.n_dims * spec.n_dims
+    if spec.covariance_type == c.SGH_COVARIANCE_FULL:
+        return spec.n_gaussians * spec.n_dims * spec.n_dims
+    if spec.covariance_type == c.SGH_COVARIANCE_SPHERICAL:
+        return spec.n_gaussians * spherical_size
+    return spec.n_gaussians * spec.n_dims
+
+
+cdef int describe_emissions(c.sgh_model_spec *spec, model, Loan loan) except -1:
+    if model.weights is None:
+        spec.emission = c.SGH_EMISSION_SCORES
+        spec.n_mixtures = len(model.state_mixture)
+        return 0
+    spec.n_mixtures = len(model.weights.offsets) - 1
+    spec.weights = loan.table(model.weights, spec.n_mixtures)
+    if model.gaussians is None:
+        spec.emission = c.SGH_EMISSION_CATEGORICAL
+        spec.n_symbols = len(model.alphabet)
+        return 0
+    spec.emission = c.SGH_EMISSION_GAUSSIAN
+    spec.n_gaussians, spec.n_dims = model.gaussians.means.shape
+    spec.covariance_type = COVARIANCE_TYPES[model.gaussians.covariance_type]
+    spec.means = loan.doubles(model.gaussians.means, spec.n_gaussians * spec.n_dims)
+    spec.covariances = loan.doubles(model.gaussians.covariances, covariance_size(spec, 1))
+    return 0
+
+
+cdef class Model:
+    """The library's copy of an object with the attributes of `models.Model`.
+
+    If its `weights` are None, a frame is a log-likelihood per state.
+    """
+
+    cdef c.sgh_model *handle
+    cdef const c.sgh_model_spec *spec
+    cdef readonly int64_t n_classes, n_states, max_states, kept_bytes
+
+    def __cinit__(self, model, bint single):
+        cdef Loan loan = Loan()
+        cdef c.sgh_model_spec spec
+        cdef c.sgh_status status
+        memset(&spec, 0, sizeof(spec))
+        self.n_classes = spec.n_classes = len(model.state_offsets[1:])
+        spec.state_offsets = loan.integers(model.state_offsets, self.n_classes + 1)
+        self.n_states = spec.state_offsets[self.n_classes]
+        spec.exits = loan.doubles(model.exits, self.n_states)
+        spec.strict_exit = bool(model.strict_exit)
+        spec.state_mixture = loan.integers(model.state_mixture, self.n_states)
+        spec.start = loan.table(model.start, self.n_classes)
+        spec.transitions = loan.table(model.transitions, self.n_states)
+        spec.precision = c.SGH_FLOAT32 if single else c.SGH_FLOAT64
+        describe_emissions(&spec, model, loan)
+        kernel = cpu_kernel().encode()
+        spec.kernel = kernel
+        with nogil:
+            status = c.sgh_model_create(&spec, &self.handle)
+        check(status)
+        self.spec = c.sgh_model_get_spec(self.handle)
+        self.max_states = c.sgh_model_max_states(self.handle)
+        self.kept_bytes = c.sgh_model_kept_bytes(self.handle)
+
+    def __dealloc__(self):
+        c.sgh_model_free(self.handle)
+
+    cdef const void *frames(self, frames, Loan loan) except? NULL:
+        cdef int64_t count = len(frames) * self.spec.n_dims
+        if self.spec.emission == c.SGH_EMISSION_CATEGORICAL:
+            return loan.take(frames, count, "il", 4)
+        return loan.take(frames, count, "fd", 4 if self.spec.precision == c.SGH_FLOAT32 else 8)
+
+    cdef c.sgh_batch batch(self, frames, offsets, Loan loan) except *:
+        cdef c.sgh_batch batch
+        batch.frames = self.frames(frames, loan)
+        batch.n_frames = len(frames)
+        batch.n_sequences = max(len(offsets) - 1, 0)
+        batch.offsets = loan.integers(offsets, batch.n_sequences + 1)
+        return batch
+
+
+cdef inline int64_t frames_in(const c.sgh_batch *batch) noexcept:
+    return batch.offsets[batch.n_sequences] - batch.offsets[0]
+
+
+cdef class Workspace:
+    """Memory for one thread. Results go to the arrays given last."""
+
+    cdef c.sgh_workspace *handle
+    cdef int64_t n_passes
+
+    def __cinit__(self):
+        check(c.sgh_workspace_create(&self.handle))
+
+    def __dealloc__(self):
+        c.sgh_workspace_free(self.handle)
+
+    def score(self, Model model not None, frames, offsets, wanted, bint keep, scores):
+        """Run the forward pass. With `keep`, return what `accumulate` and `curvature` need."""
+        cdef Loan loan = Loan()
+        cdef c.sgh_batch batch = model.batch(frames, offsets, loan)
+        cdef int64_t size = batch.n_sequences * model.n_classes
+        cdef double *out = loan.output(scores, size)
+        cdef const uint8_t *mask = NULL
+        cdef c.sgh_status status
+        if wanted is not None:
+            mask = <uint8_t *> loan.take(wanted, size, "?", 1)
+        self.n_passes += 1
+        with nogil:
+            status = c.sgh_score(model.handle, self.handle, &batch, mask, keep, out)
+        check(status)
+        if not keep:
+            return None
+        cdef Kept kept = Kept.__new__(Kept)
+        kept.workspace, kept.model, kept.loan = self, model, loan
+        kept.n_sequences, kept.number = batch.n_sequences, self.n_passes
+        return kept
+
+    def state_scores(self, Model model not None, frames, scores):
+        cdef Loan loan = Loan()
+        cdef const void *data = model.frames(frames, loan)
+        cdef int64_t n_frames = len(frames)
+        cdef double *out = loan.output(scores, n_frames * model.n_states)
+        cdef c.sgh_status status
+        self.n_passes += 1
+        with nogil:
+            status = c.sgh_state_scores(model.handle, self.handle, data, n_frames, out)
+        check(status)
+
+    def viterbi(self, Model model not None, frames, offsets, classes, states, scores):
+        cdef Loan loan = Loan()
+        cdef c.sgh_batch batch = model.batch(frames, offsets, loan)
+        cdef const int64_t *given = loan.integers(classes, batch.n_sequences)
+        cdef int32_t *path = <int32_t *> loan.take(
+            states, frames_in(&batch), "il", 4, PyBUF_WRITABLE
+        )
+        cdef double *out = loan.output(scores, batch.n_sequences)
+        cdef c.sgh_status status
+        self.n_passes += 1
+        with nogil:
+            status = c.sgh_viterbi(model.handle, self.handle, &batch, given, path, out)
+        check(status)
+
+    def posteriors(self, Model model not None, frames, offsets, classes, posteriors, scores):
+        cdef Loan loan = Loan()
+        cdef c.sgh_batch batch = model.batch(frames, offsets, loan)
+        cdef const int64_t *given = loan.integers(classes, batch.n_sequences)
+        cdef double *rows = loan.output(posteriors, frames_in(&batch) * model.max_states)
+        cdef double *out = loan.output(scores, batch.n_sequences)
+        cdef c.sgh_status status
+        self.n_passes += 1
+        with nogil:
+            status = c.sgh_posteriors(model.handle, self.handle, &batch, given, rows, out)
+        check(status)
+
+
+cdef class Kept:
+    """A forward pass that a workspace holds, with the model and the frames that it refers to."""
+
+    cdef Workspace workspace
+    cdef Model model
+    cdef Loan loan
+    cdef int64_t n_sequences, number
+
+    def is_held_by(self, Workspace workspace):
+        """Whether this is the latest pass of `workspace`."""
+        return workspace is not None and workspace is self.workspace and (
+            self.number == workspace.n_passes
+        )
+
+    cdef const c.sgh_model_spec *held_spec(self) except NULL:
+        if not self.is_held_by(self.workspace):
+            raise ValueError("the workspace has run another pass since this one")
+        return self.model.spec
+
+    def accumulate(self, W, statistics):
+        """Add to the arrays of `statistics`, which has a part for each of `W`."""
+        cdef const c.sgh_model_spec *spec = self.held_spec()
+        cdef Loan loan = Loan()
+        cdef int64_t parts = len(W), n_states = self.model.n_states
+        cdef const double *weights = loan.doubles(W, parts * self.n_sequences * spec.n_classes)
+        cdef c.sgh_statistics out
+        cdef c.sgh_status status
+        memset(&out, 0, sizeof(out))
+        out.start = loan.output(statistics.start, parts * spec.start.offsets[spec.n_classes])
+        out.transitions = loan.output(
+            statistics.transitions, parts * spec.transitions.offsets[n_states]
+        )
+        if spec.emission != c.SGH_EMISSION_SCORES:
+            out.weights = loan.output(
+                statistics.weights, parts * spec.weights.offsets[spec.n_mixtures]
+            )
+        if spec.emission == c.SGH_EMISSION_GAUSSIAN:
+            out.occupancy = loan.output(statistics.occupancy, parts * spec.n_gaussians)
+            out.sums = loan.output(statistics.sums, parts * spec.n_gaussians * spec.n_dims)
+            out.scatter = loan.output(
+                statistics.scatter, parts * covariance_size(spec, spec.n_dims)
+            )
+        with nogil:
+            status = c.sgh_accumulate(self.workspace.handle, weights, parts, &out)
+        check(status)

@@ -1,0 +1,104 @@
+# The declarations of csrc/include/ssl_gmm_hmm.h, which documents them.
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+
+cdef extern from "ssl_gmm_hmm.h" nogil:
+    ctypedef enum sgh_status:
+        SGH_OK
+        SGH_ERROR_MEMORY
+
+    ctypedef enum sgh_emission:
+        SGH_EMISSION_GAUSSIAN
+        SGH_EMISSION_CATEGORICAL
+        SGH_EMISSION_SCORES
+
+    ctypedef enum sgh_precision:
+        SGH_FLOAT32
+        SGH_FLOAT64
+
+    ctypedef enum sgh_covariance:
+        SGH_COVARIANCE_DIAG
+        SGH_COVARIANCE_SPHERICAL
+        SGH_COVARIANCE_FULL
+        SGH_COVARIANCE_TIED
+
+    ctypedef struct sgh_table:
+        const int64_t *offsets
+        const int64_t *index
+        const double *values
+
+    ctypedef struct sgh_model_spec:
+        int64_t n_classes
+        const int64_t *state_offsets
+        sgh_table start
+        sgh_table transitions
+        const double *exits
+        int strict_exit
+        sgh_emission emission
+        sgh_precision precision
+        int64_t n_mixtures
+        const int64_t *state_mixture
+        sgh_table weights
+        int64_t n_symbols
+        int64_t n_gaussians
+        int64_t n_dims
+        sgh_covariance covariance_type
+        const double *means
+        const double *covariances
+        const char *kernel
+
+    ctypedef struct sgh_batch:
+        const void *frames
+        int64_t n_frames
+        const int64_t *offsets
+        int64_t n_sequences
+
+    ctypedef struct sgh_statistics:
+        double *start
+        double *transitions
+        double *weights
+        double *occupancy
+        double *sums
+        double *scatter
+
+    ctypedef struct sgh_curvatures:
+        double *start
+        double *transitions
+        double *weights
+        double *means
+        double *covariances
+
+    ctypedef struct sgh_model:
+        pass
+
+    ctypedef struct sgh_workspace:
+        pass
+
+    const char *sgh_status_message(sgh_status status)
+    const char *sgh_cpu_kernel()
+    const char *sgh_available_kernel(int64_t rank)
+
+    sgh_status sgh_model_create(const sgh_model_spec *spec, sgh_model **model)
+    void sgh_model_free(sgh_model *model)
+    const sgh_model_spec *sgh_model_get_spec(const sgh_model *model)
+    int64_t sgh_model_max_states(const sgh_model *model)
+    int64_t sgh_model_frame_bytes(const sgh_model *model)
+    int64_t sgh_model_kept_bytes(const sgh_model *model)
+
+    sgh_status sgh_workspace_create(sgh_workspace **workspace)
+    void sgh_workspace_free(sgh_workspace *workspace)
+
+    sgh_status sgh_score(const sgh_model *model, sgh_workspace *workspace, const sgh_batch *batch,
+                         const uint8_t *wanted, int keep, double *scores)
+    sgh_status sgh_state_scores(const sgh_model *model, sgh_workspace *workspace,
+                                const void *frames, int64_t n_frames, double *scores)
+    sgh_status sgh_viterbi(const sgh_model *model, sgh_workspace *workspace,
+                           const sgh_batch *batch, const int64_t *classes, int32_t *states,
+                           double *scores)
+    sgh_status sgh_posteriors(const sgh_model *model, sgh_workspace *workspace,
+                              const sgh_batch *batch, const int64_t *classes, double *posteriors,
+                              double *scores)
+    sgh_status sgh_accumulate(sgh_workspace *workspace, const double *weights, int64_t n_parts,
+                              const sgh_statistics *statistics)
+    sgh_status sgh_curvature(sgh_workspace *workspace, const double *posteriors,
+                             const double *row_weights, const sgh_curvatures *curvatures)
