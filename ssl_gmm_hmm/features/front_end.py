@@ -17,7 +17,7 @@ _CHOICES = {
     "energy": ("log", "c0", "none"),
     "normalize": ("none", "mean", "mean-variance"),
 }
-_RANGES = {
+_RANGES: dict[str, tuple[Any, float, float]] = {
     "sample_rate": (int, 1000, 768_000),
     "frame_length": (float, 0.001, 1.0),
     "frame_shift": (float, 0.0001, 10.0),
@@ -150,6 +150,7 @@ class FrontEnd:
         """Rebuild a front end from `to_dict`, or from an estimator's ``front_end_``."""
         given = dict(settings)
         version = given.pop("version", None)
+        given.pop("reading", None)  # what `io.read_dataset` noted about the files
         if version != _VERSION or not set(given) <= {field.name for field in fields(cls)}:
             raise ValueError(
                 f"the recorded front end (version {version}) was written by another program "

@@ -1,0 +1,45 @@
+"""Print which frames each state takes, under an example's label or else its predicted class.
+
+Each row is a run of one state. Frames count from 0, and end_frame is the first after the run.
+
+examples:
+  ssl-gmm-hmm align words.npz test.csv
+  ssl-gmm-hmm align words.npz a.wav --json
+"""
+
+import argparse
+from collections.abc import Iterator
+from itertools import groupby
+
+from .flags import add_model_arguments
+from .output import add_output_arguments, write_table
+
+USAGE = "%(prog)s MODEL DATA... [options]"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_output_arguments(parser)
+    add_model_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from .inputs import example_ids, model_and_data
+
+    classifier, data = model_and_data(args)
+    labels = data.y
+    if not data.labeled.all():
+        labels[~data.labeled] = classifier.predict(data.subset(~data.labeled)).tolist()
+    paths = classifier.align(data.with_labels(labels, unlabeled=None))
+    rows = (
+        (name, label, *span)
+        for name, label, path in zip(example_ids(data), labels, paths, strict=True)
+        for span in _runs(path.tolist())
+    )
+    write_table(args, ["id", "class", "state", "start_frame", "end_frame"], rows)
+
+
+def _runs(path: list[int]) -> Iterator[tuple[int, int, int]]:
+    end = 0
+    for state, frames in groupby(path):
+        start, end = end, end + len(list(frames))
+        yield state, start, end

@@ -1,0 +1,28 @@
+"""Measure a model's error on labeled data.
+
+examples:
+  ssl-gmm-hmm evaluate words.npz test.csv --report report.html
+  ssl-gmm-hmm evaluate phones.npz TIMIT/TEST --fold timit39
+  ssl-gmm-hmm evaluate new.npz test.csv --against old.npz --json
+"""
+
+import argparse
+
+from .flags import add_model_arguments
+from .output import add_output_arguments
+
+USAGE = "%(prog)s MODEL DATA... [options]"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--fold", metavar="MAP", help="merge classes: timit39, or a file of pairs")
+    parser.add_argument("--against", metavar="MODEL", help="compare, with McNemar's test")
+    parser.add_argument("--report", metavar="FILE", help="write a page of HTML with plots")
+    add_output_arguments(parser)
+    add_model_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from .scoring import evaluate
+
+    evaluate(args)

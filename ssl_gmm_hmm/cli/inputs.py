@@ -1,0 +1,90 @@
+"""From parsed flags to data sets and models."""
+
+import argparse
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ..data import Dataset
+from ..features import FrontEnd
+from ..io import read_dataset
+from ..io.labels import label_text
+from .flags import FILES, FRONT_END, TABLES, typed
+from .output import check_output, tell
+
+
+class Tally:
+    """The sizes of data that may pass by piece by piece. As text, a summary."""
+
+    def __init__(self) -> None:
+        self.n_examples = self.n_frames = self.n_unlabeled = self.n_features = 0
+        self.classes: Counter[Any] = Counter()
+        self.symbols: set[Any] = set()
+
+    def add(self, data: Dataset) -> Dataset:
+        """Count `data`, and hand it on."""
+        self.n_examples += len(data)
+        self.n_frames += data.n_frames
+        self.n_unlabeled += int((~data.labeled).sum())
+        self.n_features = data.n_features
+        counts = np.bincount(data.labels[data.labeled], minlength=len(data.classes)).tolist()
+        self.classes += Counter(dict(zip(data.classes.tolist(), counts, strict=True)))
+        self.symbols.update(() if data.alphabet is None else data.alphabet.tolist())
+        return data
+
+    def __str__(self) -> str:
+        frames = f" ({self.n_frames} frames)" if self.n_frames > self.n_examples else ""
+        width = f"{len(self.symbols)} symbols" if self.symbols else f"{self.n_features} dims"
+        classes = f"{len(self.classes)} classes, {self.n_unlabeled} unlabeled"
+        return f"{self.n_examples} examples{frames}, {classes}, {width}"
+
+
+def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `read_dataset`."""
+    settings = typed(args, FRONT_END)
+    if "features" in settings:
+        settings["kind"] = settings.pop("features")
+    front_end = FrontEnd(**settings) if settings else None
+    return typed(args, TABLES | FILES) | {"front_end": front_end, "verbose": not args.quiet}
+
+
+def read_data(
+    args: argparse.Namespace, paths: list[str], like: Any = None, **changes: Any
+) -> Dataset:
+    """Read `paths` as the flags say, and tell what they held."""
+    data = read_dataset(paths, like=like, **reading_keywords(args) | changes)
+    if not args.quiet:
+        (tally := Tally()).add(data)
+        tell(f"read {paths[0]}{f' and {len(paths) - 1} more' if paths[1:] else ''}: {tally}")
+    return data
+
+
+def load_model(path: str, n_jobs: int) -> Any:
+    """A saved classifier, set to run on `n_jobs` threads."""
+    from ..estimators import load  # scikit-learn is slow to import, and `features` needs none
+
+    return load(path).set_params(n_jobs=n_jobs)
+
+
+def model_and_data(args: argparse.Namespace) -> tuple[Any, Dataset]:
+    """MODEL, and DATA as that model reads it."""
+    check_output(args.output, [args.model, *args.data])
+    classifier = load_model(args.model, args.n_jobs)
+    return classifier, in_classes(read_data(args, args.data, classifier), classifier.classes_)
+
+
+def in_classes(data: Dataset, classes: np.ndarray) -> Dataset:
+    """Spell the labels as `classes` does: a file cannot tell the number 7 from the text "7"."""
+    if not len(data.classes):
+        return data
+    own = {label_text(name): name for name in classes.tolist()}
+    labels = [own.get(text, text) for text in map(label_text, data.classes)]
+    if len({isinstance(label, str) for label in labels}) > 1:
+        labels = [label_text(label) for label in labels]
+    return data.with_labels(np.array([*labels, None], object)[data.labels], unlabeled=None)
+
+
+def example_ids(data: Dataset) -> list[str]:
+    """What the output calls each example."""
+    return [str(row + 1) for row in range(len(data))] if data.ids is None else data.ids.tolist()

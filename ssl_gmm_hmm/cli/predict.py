@@ -1,0 +1,34 @@
+"""Print the likeliest class of each example, and its probability.
+
+examples:
+  ssl-gmm-hmm predict words.npz a.wav b.wav
+  ssl-gmm-hmm predict vowels.npz new.csv --probabilities -o classes.csv
+"""
+
+import argparse
+
+from .flags import add_model_arguments
+from .output import add_output_arguments, write_table
+
+USAGE = "%(prog)s MODEL DATA... [options]"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--probabilities", action="store_true", help="add a column per class")
+    add_output_arguments(parser)
+    add_model_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from .inputs import example_ids, model_and_data
+
+    classifier, data = model_and_data(args)
+    proba, classes = classifier.predict_proba(data), classifier.classes_.tolist()
+    shown = range(len(classes) if args.probabilities else 0)
+    rows = (
+        [name, classes[p.argmax()], *(float(f"{value:.6g}") for value in (p.max(), *p[shown]))]
+        for name, p in zip(example_ids(data), proba, strict=True)
+    )
+    write_table(
+        args, ["id", "predicted", "probability", *(f"p({classes[c]})" for c in shown)], rows
+    )

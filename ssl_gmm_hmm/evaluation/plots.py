@@ -1,0 +1,119 @@
+"""Plots. Each draws on `ax`, or on a new figure that needs no display, and returns the figure."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._extras import require
+from ..features import normalize
+from .metrics import Confusion
+
+_MOST_NUMBERED_CLASSES = 20
+_MOST_NAMED_CLASSES = 120
+_LONGEST_NAME = 24
+
+
+def plot_history(history: Sequence[Any], *, ax: Any = None) -> Any:
+    """Plot the objective and its parts by iteration, from an estimator's ``history_``.
+
+    The parts differ in size by orders of magnitude, so each is drawn as its change since the start.
+    """
+    if not history:
+        raise ValueError("the history is empty: this model was not trained here")
+    ax = _axes(ax, (6.4, 3.8))
+    steps, start = [record.iteration for record in history], history[0]
+    objective = [record.objective - start.objective for record in history]
+    ax.plot(steps, objective, "o-", color="black", markersize=3, label="objective")
+    for name, first in start.parts.items():
+        if any(values := [record.parts[name] for record in history]):
+            ax.plot(steps, np.subtract(values, first), "--", label=_plain(name))
+    for text in ax.legend(frameon=False).get_texts():
+        text.set_parse_math(False)
+    ax.set(xlabel="iteration", ylabel=f"change from the start ({start.objective:.6g})")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.grid(alpha=0.3)
+    return ax.figure
+
+
+def plot_confusion(confusion: Confusion, *, ax: Any = None) -> Any:
+    """Plot the result of `confusion_matrix`, each row shaded by its shares."""
+    classes, counts = confusion
+    side = float(np.clip(2.5 + 0.14 * len(classes), 4.5, 16))
+    ax = _axes(ax, (side + 1, side))
+    shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    # The root scale keeps rare confusions visible beside the diagonal.
+    scale = require("matplotlib.colors", "plot").PowerNorm(0.5, 0, 100)
+    image = ax.imshow(shares, cmap="Blues", norm=scale)
+    ax.figure.colorbar(image, ax=ax, shrink=0.7, label="% of the true class")
+    ax.set(xlabel="predicted", ylabel="true")
+    few = len(classes) <= _MOST_NUMBERED_CLASSES
+    if len(classes) <= _MOST_NAMED_CLASSES:
+        names = [_plain(name) for name in classes]
+        style = {"parse_math": False, "fontsize": 9 if few else 7}
+        upright = max(map(len, names)) <= (2 if few else 1)
+        ax.set_xticks(range(len(names)), names, rotation=0 if upright else 90, **style)
+        ax.set_yticks(range(len(names)), names, **style)
+    for row, column in np.argwhere(counts) if few else ():
+        color = "white" if shares[row, column] > 35 else "black"
+        ax.text(column, row, counts[row, column], ha="center", va="center", color=color, size=8)
+    return ax.figure
+
+
+def plot_alpha(alphas: ArrayLike, accuracies: ArrayLike, *, ax: Any = None) -> Any:
+    """Plot accuracy, from 0 to 1, against α, the weight of the unlabeled data. α may be 0."""
+    x, y = np.asarray(alphas, float), 100 * np.asarray(accuracies, float)
+    if x.ndim != 1 or x.shape != y.shape or not x.size:
+        raise ValueError(f"expected one accuracy per alpha, got shapes {x.shape} and {y.shape}")
+    ax = _axes(ax, (6.4, 3.8))
+    order = np.argsort(x)
+    ax.plot(x[order], y[order], "o-")
+    if (x == 0).any():
+        ax.axhline(y[x == 0][0], color="gray", linestyle=":", label="without unlabeled data")
+        ax.legend(frameon=False)
+    if (x > 0).any():
+        ax.set_xscale("symlog", linthresh=x[x > 0].min(), linscale=0.5)
+    ax.set_xticks(x, [f"{alpha:.3g}" for alpha in x])
+    ax.set(xlabel="α", ylabel="accuracy (%)")
+    ax.grid(alpha=0.3)
+    return ax.figure
+
+
+def plot_alignment(frames: ArrayLike, states: ArrayLike, *, title: str = "", ax: Any = None) -> Any:
+    """Plot one sequence's features, each standardized, under its states from ``align``."""
+    values, path = np.asarray(frames), np.asarray(states)
+    if len(values) != len(path):
+        raise ValueError(f"there are {len(values)} frames but {len(path)} states")
+    ax = _axes(ax, (7.5, 3.8))
+    style = {"aspect": "auto", "origin": "lower", "interpolation": "nearest"}
+    if values.ndim == 1:
+        symbols, codes = np.unique(values, return_inverse=True)
+        ax.imshow(codes == np.arange(len(symbols))[:, None], cmap="Blues", vmax=1.5, **style)
+        ax.set_yticks(range(len(symbols)), map(_plain, symbols), parse_math=False)
+    else:
+        image = ax.imshow(normalize(values).T, cmap="RdBu_r", vmin=-3, vmax=3, **style)
+        ax.figure.colorbar(image, ax=ax, label="standard deviations")
+        ax.yaxis.get_major_locator().set_params(integer=True)
+    edges = np.concatenate([[0], np.flatnonzero(np.diff(path)) + 1, [len(path)]])
+    for edge in edges[1:-1]:
+        ax.axvline(edge - 0.5, color="black", linewidth=1.2)
+    top = ax.secondary_xaxis("top")
+    top.set_xticks((edges[:-1] + edges[1:] - 1) / 2, path[edges[:-1]])
+    top.set_xlabel("state")
+    top.tick_params(length=0)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.set(xlabel="frame", ylabel="symbol" if values.ndim == 1 else "feature")
+    ax.set_title(_plain(title, 70), parse_math=False)
+    return ax.figure
+
+
+def _axes(ax: Any, size: tuple[float, float]) -> Any:
+    if ax is not None:
+        return ax
+    return require("matplotlib.figure", "plot").Figure(size, layout="constrained").subplots()
+
+
+def _plain(label: Any, longest: int = _LONGEST_NAME) -> str:
+    text = "".join(letter if letter.isprintable() else " " for letter in str(label))
+    return text if len(text) <= longest else text[: longest - 1] + "…"

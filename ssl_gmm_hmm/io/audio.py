@@ -1,0 +1,63 @@
+"""Audio files, through libsndfile."""
+
+import io
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from .._extras import require
+from .files import PathLike, open_binary, problem
+
+MAX_SAMPLES = 1 << 30  # of one file, over all channels: 18 hours at 16 kHz
+
+_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"NIST_1A", b"OggS", b"FORM", b".snd", b"ID3")
+_BLOCK = 1 << 20
+_SHORT_DATA = re.compile(r"^ *(?:data|SSND) *: (\d+) \(should be (\d+)\)", re.MULTILINE)
+_SPHERE_COUNT = re.compile(rb"\nsample_count -i (\d{1,18})")
+_UNKNOWN_SIZE = 0x7FFF0000  # from here up: placeholders, from programs that write to a pipe
+
+
+class Audio(NamedTuple):
+    """Samples in [-1, 1], of shape (n_samples, n_channels), and their rate in Hz."""
+
+    samples: np.ndarray
+    sample_rate: int
+
+
+def read_audio(path: PathLike) -> Audio:
+    """Read WAV, FLAC, NIST SPHERE or another format of libsndfile, whatever the file's name."""
+    with open_binary(path) as file:
+        return decode_audio(io.BytesIO(file.read()), path)
+
+
+def looks_like_audio(head: bytes) -> bool:
+    """Whether a file's first bytes are those of a known audio format."""
+    return head.startswith(_MAGIC)
+
+
+def decode_audio(stream: io.BytesIO, where: PathLike) -> Audio:
+    """Decode a whole file, and refuse one that holds less than its header says."""
+    soundfile = require("soundfile", "audio")
+    head = stream.read(1024)
+    stream.seek(0)
+    if head.startswith(b"NIST_1A") and b"shorten" in head:
+        raise problem(where, None, "SPHERE with shorten compression: convert it with sph2pipe")
+    try:
+        with soundfile.SoundFile(stream) as sound:
+            if sound.frames * sound.channels > MAX_SAMPLES:
+                raise problem(where, None, f"announces over {MAX_SAMPLES} samples, or no length")
+            blocks = [np.empty((0, sound.channels), np.float32)]
+            while len(block := sound.read(_BLOCK // sound.channels, "float32", always_2d=True)):
+                blocks.append(block)
+            announced, rate, log = sound.frames, sound.samplerate, sound.extra_info
+    except soundfile.LibsndfileError as error:
+        raise problem(where, None, f"cannot be read as audio: {error.error_string}") from None
+    samples = np.concatenate(blocks)
+    # libsndfile reads what there is of a short WAV or SPHERE file, and says so at most in its log.
+    if head.startswith(b"NIST_1A") and (count := _SPHERE_COUNT.search(head)):
+        announced = int(count[1]) // (samples.shape[1] if int(count[1]) == samples.size else 1)
+    short = _SHORT_DATA.search(log)
+    if len(samples) < announced or (short and int(short[2]) + 1 < int(short[1]) < _UNKNOWN_SIZE):
+        raise problem(where, None, "cut off: it holds fewer samples than its header announces")
+    return Audio(samples, rate)

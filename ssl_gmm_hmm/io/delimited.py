@@ -1,0 +1,151 @@
+"""CSV, TSV and space-separated text: finding the delimiter, a title and the header."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+
+from .column_names import is_known
+from .files import MAX_LINE, Line, PathLike, locate, problem, quoted, suffix, text_lines
+from .numbers import MISSING, is_number
+from .options import ReadOptions
+from .table import Row, Table, mostly_numbers
+
+_HEAD = 100  # lines that decide the layout
+_DELIMITERS = "\t;,|"  # on a tie the earlier wins: "1,5;2,5" has decimal commas
+_DECLARED = re.compile(r'"?sep=(.)"?[;,]*', re.IGNORECASE)
+
+
+def read_delimited(path: PathLike, options: ReadOptions) -> tuple[Table, int]:
+    """Return the table, and the number of title rows above it."""
+    if csv.field_size_limit() < MAX_LINE:  # the default is too small for a gene in one cell
+        csv.field_size_limit(MAX_LINE)
+    lines = (line for line in text_lines(path, options.encoding) if line[1].strip())
+    head, delimiter = list(islice(lines, _HEAD)), options.delimiter
+    if head and (declared := _DECLARED.fullmatch(head[0][1])) and declared[1] != '"':
+        head, delimiter = head[1:], delimiter or declared[1]
+    delimiter = delimiter or _find_delimiter(head, path)
+    rows = _rows(chain(head, lines), delimiter, path)
+    top = list(islice(rows, _HEAD))
+    if not top:
+        raise problem(path, None, "the file is empty")
+    width = _usual_width(top)
+    start = _count_titles(top, width)
+    top, first = top[start:], top[start][1]
+    if delimiter == " " and first[0] == "#":  # as numpy.savetxt writes a header
+        first = first[1:]
+    has_header = options.header
+    if has_header is None:
+        has_header = _is_header((top[0][0], first), top[1:], width, options, path)
+    body: Iterable[Row] = chain(top, rows)
+    names = [""] * width
+    if has_header:
+        names = _names(first, width, top[1:])
+        body = (row for row in body if row[1] != top[0][1])  # joined files repeat their header
+    table = Table(
+        path, names, body, has_header=has_header, delimiter=delimiter, decimal=options.decimal
+    )
+    return table, start
+
+
+def _rows(lines: Iterable[Line], delimiter: str, path: PathLike) -> Iterator[Row]:
+    """Split lines into stripped cells, leaving out the rows that have nothing in them."""
+    numbers: list[int] = []  # the lines of the row at hand: a quoted cell may span several
+
+    def texts() -> Iterator[str]:
+        for number, line in lines:
+            numbers.append(number)
+            yield (line.replace("\t", " ").strip() if delimiter == " " else line) + "\n"
+
+    try:
+        for cells in csv.reader(texts(), delimiter=delimiter, skipinitialspace=True):
+            if len(numbers) > 1 and any(cell.endswith("\n") for cell in cells[-1:]):
+                raise csv.Error("a quote is never closed")
+            if any(cells := [cell.strip() for cell in cells]):
+                yield numbers[0], cells
+            numbers.clear()
+    except csv.Error as error:
+        raise problem(path, numbers[0], str(error)) from None
+
+
+def _usual_width(rows: list[Row]) -> int:
+    counts = Counter(len(cells) for _, cells in rows)
+    return max(counts, key=lambda width: (counts[width], width))
+
+
+def _find_delimiter(head: list[Line], path: PathLike) -> str:
+    """The delimiter that cuts most lines into equally many cells."""
+    agreeing = {}
+    for delimiter in _DELIMITERS + " ":
+        rows: list[Row] = []
+        with suppress(ValueError):  # the head may end inside a quoted cell
+            rows.extend(_rows(head, delimiter, path))
+        width = _usual_width(rows) if rows else 0
+        agreeing[delimiter] = sum(len(cells) == width > 1 for _, cells in rows)
+    best = max(_DELIMITERS, key=agreeing.__getitem__)
+    if agreeing[best] or not agreeing[" "]:
+        return best if agreeing[best] else ","
+    # In a .csv file, spaces more likely belong to the one column, such as paths, than part two.
+    words = (word for _, line in head for word in line.split())
+    return " " if suffix(path) != ".csv" or mostly_numbers(words) else ","
+
+
+def _count_titles(rows: list[Row], width: int) -> int:
+    """Titles are the rows of words above the first one that fills the table's width."""
+    for index, (_, cells) in enumerate(rows[:-1]):
+        below = rows[index + 1][1]
+        filled = [cell for cell in cells if cell]
+        words_below = not any(map(is_number, below))
+        if cells[0].startswith("#") and (words_below or below[0].startswith("#")):
+            continue
+        if is_number(filled[0]) and mostly_numbers(filled):
+            return index
+        if len(cells) == width:
+            padded = len(filled) < sum(map(bool, below)) and len(filled) <= max(1, width / 3)
+            sparse_below = sum(map(bool, below)) == 1 and words_below and width > 2
+            if not (padded and (words_below or width > 2)) and not (sparse_below and not cells[1]):
+                return index
+        elif len(cells) >= width - 1 and len(filled) > 1 and not words_below:
+            return index  # a header without a name for the row names, or with a stray delimiter
+        elif len(cells) > width and not any(cells[width:]) and len(filled) == width:
+            return index
+    return len(rows) - 1
+
+
+def _is_header(
+    first: Row, below: list[Row], width: int, options: ReadOptions, path: PathLike
+) -> bool:
+    number, cells = first
+    cells = [""] * (width - len(cells)) + cells
+    columns = [[row[i] for _, row in below if len(row) > i] for i in range(width)]
+    fresh = [c for c, column in zip(cells, columns, strict=False) if c and c not in column]
+    named = str(options.label_column)
+    if any(is_known(cell) or (cell == named and not named.isdecimal()) for cell in fresh):
+        return True
+    over_numbers = [
+        cell
+        for cell, column in zip(cells, columns, strict=False)
+        if cell not in MISSING and not MISSING.issuperset(column) and mostly_numbers(column)
+    ]
+    words = [cell for cell in over_numbers if not is_number(cell)]
+    if 2 * len(words) > len(over_numbers):
+        return True
+    if words:
+        message = f"only {quoted(words[0])} looks like a name here; give --header or --no-header"
+        raise problem(path, number, message)
+    if over_numbers:  # pandas numbers the columns that have no names
+        fractions = any("." in cell or "," in cell for column in columns for cell in column)
+        counting = over_numbers == [str(i) for i in range(len(over_numbers))]
+        return counting and len(over_numbers) > 1 and fractions
+    is_data = any(is_number(cell) or locate(cell, path) for cell in cells if cell)
+    return not is_data and len(fresh) == sum(map(bool, cells)) and bool(below)
+
+
+def _names(cells: list[str], width: int, below: list[Row]) -> list[str]:
+    names = [cells[0].removeprefix("# "), *cells[1:]]
+    if len(names) == width - 1:
+        ends_empty = not any(row[-1] for _, row in below)
+        return [*names, ""] if ends_empty else ["", *names]  # R gives row names no heading
+    return names if any(names[width:]) else names[:width]

@@ -1,0 +1,171 @@
+"""Opening input: gzip, size limits and the decoding of text all happen here."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+PathLike = str | os.PathLike[str]
+Line = tuple[int, str]
+
+MAX_LINE = 1 << 26  # characters
+MAX_EXPANSION = 200  # of compressed data; real features and tables shrink by 2 to 20 times
+_ANY_EXPANSION = 1 << 24  # bytes that may come from compressed data of any size
+_BLOCK = 1 << 22
+
+_MARKS = [  # UTF-32's mark begins with UTF-16's, so it comes first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+]
+_NOT_TEXT = re.compile("[\0\udc80-\udcff]")
+_INVISIBLE = re.compile("[\ufeff\u200b\x1a]")  # marks left by joining files; DOS's end of file
+
+
+def problem(path: PathLike, line: int | None, message: str) -> ValueError:
+    """The error for a fault in a file."""
+    return ValueError(f"{path}{'' if line is None else f', line {line}'}: {message}")
+
+
+def quoted(text: str) -> str:
+    """A value from a file, fit for a one-line message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: Any, most: int = 8) -> str:
+    """A list of names, fit for a one-line message."""
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(quoted(str(name)) for name in names[:most]) + more
+
+
+def plain_name(path: PathLike) -> Path:
+    """The path without a final ``.gz``."""
+    path = Path(path)
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def suffix(path: PathLike) -> str:
+    """The extension that tells the format, in lower case."""
+    return plain_name(path).suffix.lower()
+
+
+def check_expansion(path: PathLike, packed: int, unpacked: int) -> None:
+    """Refuse compressed data that would fill the memory from a small file."""
+    if unpacked > max(_ANY_EXPANSION, MAX_EXPANSION * packed):
+        raise problem(path, None, f"expands more than {MAX_EXPANSION}-fold; unpack it first")
+
+
+class _Unpacker(gzip.GzipFile):
+    def __init__(self, file: BinaryIO, path: PathLike) -> None:
+        super().__init__(fileobj=file)
+        self._packed, self._path = file, path
+
+    def readinto(self, buffer: Any) -> int:
+        count = super().readinto(buffer)
+        if self._packed.seekable():
+            check_expansion(self._path, self._packed.tell(), self.tell())
+        return count
+
+
+@contextmanager
+def open_binary(path: PathLike) -> Iterator["io.BufferedReader[Any]"]:
+    """Open a file, unpacking it if it holds gzip data, whatever its name."""
+    with open(path, "rb") as file:
+        if not file.peek(3).startswith(b"\x1f\x8b\x08"):
+            yield file
+            return
+        try:
+            with io.BufferedReader(_Unpacker(file, path), 1 << 16) as unpacked:
+                yield unpacked
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise problem(path, None, f"the gzip data are cut off or damaged ({error})") from None
+
+
+def read_exactly(file: Any, size: int, path: PathLike) -> bytearray:
+    """Read what a header announced, in blocks, so that a false size allocates nothing."""
+    data = bytearray()
+    while len(data) < size and (block := file.read(min(_BLOCK, size - len(data)))):
+        data += block
+    if len(data) != size:
+        message = f"cut off or damaged: it announces {size} bytes where {len(data)} remain"
+        raise problem(path, None, message)
+    return data
+
+
+def text_lines(
+    path: PathLike, encoding: str | None = None, comments: str | tuple[str, ...] = ()
+) -> Iterator[Line]:
+    """Yield a text file's numbered lines, without their ends and without comment lines."""
+    with open_binary(path) as file:
+        encoding = _encoding(file.peek(64)[:64], encoding)
+        with io.TextIOWrapper(file, encoding, "surrogateescape") as text:
+            number = 0
+            while line := _read_line(text, path, number := number + 1):
+                if not line.isascii() or "\x1a" in line:
+                    line = _INVISIBLE.sub("", line)
+                if comments and line.lstrip().startswith(comments):
+                    continue
+                if not line.isascii() or "\0" in line:
+                    _check_text(line, path, number, encoding)
+                yield number, line.removesuffix("\n")
+
+
+def filled_lines(
+    path: PathLike, encoding: str | None = None, comments: str | tuple[str, ...] = ()
+) -> Iterator[Line]:
+    """Like `text_lines`, but stripped, and without the blank ones."""
+    lines = text_lines(path, encoding, comments)
+    return ((number, text) for number, line in lines if (text := line.strip()))
+
+
+def locate(name: str, listing: PathLike) -> Path | None:
+    """Find a file that `listing` names: beside the listing, or else from the working folder."""
+    for spelling in (name, name.replace("\\", "/")):
+        for path in (Path(listing).parent / spelling, Path(os.path.expanduser(spelling))):
+            if os.path.isfile(path):
+                return path
+    return None
+
+
+def _encoding(head: bytes, given: str | None) -> str:
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    if given is not None:
+        return given
+    # Without a mark, UTF-16 shows in the zero that fills every other byte of Latin text.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if min(even, odd) == 0 and max(even, odd) > len(head) / 4:
+        return "utf-16-be" if even else "utf-16-le"
+    return "utf-8"
+
+
+def _read_line(text: io.TextIOWrapper, path: PathLike, number: int) -> str:
+    try:
+        line = text.readline(MAX_LINE + 1)
+    except UnicodeError:
+        raise problem(path, None, f"damaged {text.encoding} text from line {number} on") from None
+    if len(line) > MAX_LINE:
+        raise problem(path, number, f"a line may have at most {MAX_LINE} characters")
+    return line
+
+
+def _check_text(line: str, path: PathLike, number: int, encoding: str) -> None:
+    if "\0" in line:
+        raise problem(path, number, "this is not text; if it is data, name its --format")
+    if match := _NOT_TEXT.search(line):
+        raise problem(
+            path,
+            number,
+            f"byte 0x{ord(match[0]) - 0xDC00:02X} is not {encoding}; name the file's code page, "
+            "such as --encoding cp1252",
+        )

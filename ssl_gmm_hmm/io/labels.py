@@ -1,0 +1,62 @@
+"""Labels as text: their spelling, files that list them, and maps that rename them."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..features import TIMIT_48_TO_39, TIMIT_61_TO_39, TIMIT_61_TO_48
+from .files import PathLike, filled_lines, problem, quoted
+
+LabelMap = dict[str, str | None]
+
+_NAMED_MAPS: dict[str, Mapping[str, str | None]] = {
+    "timit48": TIMIT_61_TO_48,
+    "timit39": {**TIMIT_61_TO_39, **TIMIT_48_TO_39},
+}
+_WHOLE = re.compile(r"\+?(-?(?:0|[1-9][0-9]{0,17}))(?:[.,]0+)?")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
+
+
+def label_text(label: Any) -> str:
+    """One spelling per label. A column with gaps comes from pandas as 1.0, 2.0, and means 1, 2."""
+    text = "" if label is None else str(label).strip()
+    if text.startswith("'") and shielded(text[1:]) == text:
+        return text[1:]
+    return match[1] if (match := _WHOLE.fullmatch(text)) else text
+
+
+def shielded(cell: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    risky = cell.lstrip(" ").startswith(_FORMULA_STARTS) and not _PLAIN_NUMBER.fullmatch(cell)
+    return "'" + cell if risky else cell
+
+
+def as_integers(classes: np.ndarray) -> list[int] | None:
+    """The classes as integers, if all are spelled as integers."""
+    names = [str(name) for name in classes]
+    return [int(name) for name in names] if all(map(_WHOLE.fullmatch, names)) else None
+
+
+def read_pairs(path: PathLike, encoding: str | None) -> dict[str, str]:
+    """Read lines of a key and an optional value, parted by spaces, a comma or a semicolon."""
+    lines = list(filled_lines(path, encoding))
+    common = (mark for mark in "\t;," if all(mark in line for _, line in lines[:2]))
+    delimiter = next(common, None)
+    pairs: dict[str, str] = {}
+    for number, line in lines:
+        fields = line.split(None if delimiter == "\t" and "\t" not in line else delimiter, 1)
+        key, value, *_ = [field.strip().strip('"') for field in fields] + [""]
+        if pairs.setdefault(key, value) != value:
+            raise problem(path, number, f"{quoted(key)} was given {quoted(pairs[key])} before")
+    return pairs
+
+
+def read_label_map(source: PathLike | Mapping[Any, Any], encoding: str | None = None) -> LabelMap:
+    """A mapping, ``"timit48"``, ``"timit39"``, or a file of pairs. None drops a label's rows."""
+    if not isinstance(source, Mapping):
+        source = _NAMED_MAPS.get(str(source)) or read_pairs(source, encoding)
+    renamed = {label_text(old): label_text(new) or None for old, new in source.items()}
+    return {old: new for old, new in renamed.items() if old != new}

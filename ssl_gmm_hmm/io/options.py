@@ -1,0 +1,47 @@
+"""What a caller may say about files."""
+
+import codecs
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .files import PathLike
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """The keywords of `read_dataset`. Each is a flag of the command too; see file-formats.md."""
+
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    label_column: str | int | None = None
+    sequence_column: str | Sequence[str | int] = ()
+    order_column: str | int | None = None
+    id_column: str | int | None = None
+    columns: str | Sequence[str | int] = ()
+    ignore_columns: str | Sequence[str | int] = ()
+    drop_missing: bool = False
+    labels: PathLike | None = None
+    segments: PathLike | Sequence[PathLike] = ()
+    tier: str | None = None
+    map_labels: PathLike | Mapping[str, str | None] | None = None
+    unlabeled: Any = -1
+    channel: int | None = None
+    allow_pipes: bool = False
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None:
+            try:
+                io.TextIOWrapper(io.BytesIO(), codecs.lookup(self.encoding).name)
+            except LookupError:
+                raise ValueError(f"there is no text encoding {self.encoding!r}") from None
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"the decimal mark must be '.' or ',', not {self.decimal!r}")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise ValueError(f"the delimiter must be one character, not {self.delimiter!r}")
+        if self.channel is not None and self.channel < 1:
+            raise ValueError("channels count from 1")

@@ -1,0 +1,171 @@
+"""Kaldi and HTK script files, and Kaldi's habit of naming a command in place of a file."""
+
+import io
+import logging
+import re
+import subprocess
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .audio import Audio, decode_audio, looks_like_audio
+from .files import PathLike, filled_lines, locate, open_binary, plain_name, problem, quoted, suffix
+from .htk import HTKFile, looks_like_htk, read_htk
+from .kaldi import archive_entries, read_object
+
+_SPECIFIER = re.compile(r"(ark|scp)(?:,[a-z]{1,3})*:(.+)")
+_TARGET = re.compile(r"(?P<name>.+?)(?::(?P<offset>\d{1,18}))?(?:\[(?P<range>[\d:, ]*)\])?")
+_HTK_ENTRY = re.compile(r"([^\s=]+)=(.+?)(?:\[(\d+),(\d+)\])?")
+_RANGE = re.compile(r":?|(\d{1,10}):(\d{1,10})")
+_OVERSHOOT = (3, 1)  # rows and columns; Kaldi forgives rows, which come from rounded times
+
+_log = logging.getLogger(__name__)
+
+Content = np.ndarray | HTKFile | Audio
+
+
+class Entry(NamedTuple):
+    """A key, what it stands for, and the file that holds only that, if there is one."""
+
+    key: str
+    content: Content
+    path: Path | None = None
+
+
+def read_kaldi(path: PathLike, *, allow_pipes: bool = False) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield the keys and matrices of a Kaldi archive or script file.
+
+    Parameters
+    ----------
+    path : path
+        An .ark or .scp file, or a specifier such as ``"ark:feats.1"``.
+    allow_pipes : bool
+        Run names that end in ``|`` as shell commands. Only for files that you trust.
+    """
+    for key, content, _ in kaldi_entries(path, allow_pipes=allow_pipes):
+        if isinstance(content, Audio):
+            raise problem(path, None, f"{quoted(key)} is audio; read it with read_dataset")
+        yield key, content.frames if isinstance(content, HTKFile) else content
+
+
+def is_specifier(name: PathLike) -> bool:
+    """Whether `name` is in Kaldi's syntax for tables or commands."""
+    return bool(_SPECIFIER.fullmatch(str(name))) or str(name).rstrip().endswith("|")
+
+
+def kaldi_entries(
+    path: PathLike, *, allow_pipes: bool, script: bool = False, encoding: str | None = None
+) -> Iterator[Entry]:
+    """Yield the entries of an archive or a script file."""
+    name, script = str(path), script or suffix(path) == ".scp"
+    if match := _SPECIFIER.fullmatch(name):
+        name, script = match[2], match[1] == "scp"
+    if script:
+        yield from _script_entries(name, allow_pipes, encoding)
+        return
+    opened: AbstractContextManager[io.BufferedReader]
+    opened = _run(name, allow_pipes, path) if name.rstrip().endswith("|") else open_binary(name)
+    with opened as file:
+        yield from (Entry(key, frames) for key, frames in archive_entries(file, name))
+
+
+def _run(command: str, allowed: bool, where: PathLike) -> io.BufferedReader:
+    if not allowed:
+        message = f"{quoted(command)} is a shell command; if you trust it, pass --allow-pipes"
+        raise problem(where, None, message)
+    result = subprocess.run(
+        command.rstrip()[:-1], shell=True, stdin=subprocess.DEVNULL, capture_output=True
+    )
+    if result.returncode:
+        said = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise problem(where, None, f"{quoted(command)} ended with {result.returncode}: {said}")
+    return io.BufferedReader(io.BytesIO(result.stdout))
+
+
+def _script_entries(path: str, allow_pipes: bool, encoding: str | None) -> Iterator[Entry]:
+    if path.rstrip().endswith("|"):
+        raise problem(path, None, "a command cannot stand for a script file; save its output")
+    with ExitStack() as stack:
+        # Neighboring entries share an archive, and opening a gzipped one anew means unpacking it.
+        current: tuple[str, io.BufferedReader] | None = None
+        for number, line in filled_lines(path, encoding):
+            where, (key, target) = f"{path}, line {number}", _split(line)
+            parts = _TARGET.fullmatch(target)
+            assert parts is not None  # any text matches as a name
+            name, source = parts["name"], None
+            if name.rstrip().endswith("|"):
+                content = _read_stream(_run(name, allow_pipes, where), where)
+            elif parts["offset"] is None:
+                content = _read_file(source := _find(name, path, where))
+            else:
+                if current is None or current[0] != name:
+                    stack.close()
+                    current = name, stack.enter_context(open_binary(_find(name, path, where)))
+                content = _read_at(current[1], int(parts["offset"]), where)
+            if parts["range"] is not None:
+                content, source = _select(content, parts["range"], where), None
+            yield Entry(key, content, source)
+
+
+def _split(line: str) -> tuple[str, str]:
+    """A line's key and its target in Kaldi's syntax. HTK's lines are ``[key=]path[first,last]``."""
+    if match := _HTK_ENTRY.fullmatch(line):
+        return Path(match[1]).stem, match[2] + (f"[{match[3]}:{match[4]}]" if match[3] else "")
+    key, *target = line.split(maxsplit=1)
+    if not target or line.startswith('"'):
+        return plain_name(line.strip('"') or line).stem, line.strip('"') or line
+    return key, target[0]
+
+
+def _find(name: str, script: str, where: str) -> Path:
+    if path := locate(name, script):
+        return path
+    if path := locate(Path(name).name, script):
+        _log.warning("%s: %s is missing; reading %s in its place", where, quoted(name), path)
+        return path
+    raise problem(where, None, f"there is no file {quoted(name)}")
+
+
+def _read_at(file: io.BufferedReader, offset: int, where: str) -> Content:
+    try:
+        file.seek(offset)
+    except OSError:
+        raise problem(where, None, f"the archive has no byte {offset}") from None
+    return _read_stream(file, where)
+
+
+def _read_stream(file: io.BufferedReader, where: PathLike) -> Content:
+    if not (head := file.peek(12)):
+        raise problem(where, None, "the data end before this entry")
+    if looks_like_audio(head):
+        return decode_audio(io.BytesIO(file.read()), where)
+    return read_object(file, where)
+
+
+def _read_file(path: Path) -> Content:
+    with open_binary(path) as file:
+        head = file.peek(12)
+        if head.startswith(b"\0B") or looks_like_audio(head) or not looks_like_htk(head):
+            return _read_stream(file, path)
+    return read_htk(path)
+
+
+def _select(content: Content, ranges: str, where: str) -> Content:
+    """Apply ``first:last`` or ``first:last,first:last``, both ends included."""
+    if isinstance(content, HTKFile):
+        return content._replace(frames=np.asarray(_select(content.frames, ranges, where)))
+    matches = [_RANGE.fullmatch(part.strip()) for part in ranges.split(",")]
+    if isinstance(content, Audio) or len(matches) > 2 or not all(matches):
+        raise problem(where, None, f"the range [{ranges}] is not valid here")
+    for axis, match in enumerate(matches):
+        if match and match[1]:
+            first, last, size = int(match[1]), int(match[2]), content.shape[axis]
+            if first > min(last, size - 1) or last >= size + _OVERSHOOT[axis]:
+                raise problem(where, None, f"[{ranges}] lies outside a {content.shape} matrix")
+            if last >= size:
+                _log.warning("%s: [%s] is cut to the matrix's end", where, ranges)
+            content = content.take(range(first, min(last + 1, size)), axis)
+    return content

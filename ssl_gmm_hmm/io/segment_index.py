@@ -1,0 +1,92 @@
+"""Finding the label file, or the entry in a master label file, that belongs to a recording."""
+
+import os
+from collections import defaultdict
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePosixPath
+
+from .files import PathLike, filled_lines, listed, plain_name, problem, suffix
+from .folders import walk
+from .formats import LABEL_SUFFIXES
+from .options import ReadOptions
+from .segments import Segment, read_kaldi_segments, read_mlf
+
+Found = Path | list[Segment]
+
+_ONE_RECORDING = (*LABEL_SUFFIXES, ".wrd")
+
+
+class SegmentIndex:
+    """The sources in ``segments``, or without any, the label files beside the recordings."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        given = options.segments
+        self._sources = [given] if isinstance(given, str | os.PathLike) else list(given)
+        self._by_stem: dict[str, list[tuple[tuple[str, ...], Found]]] = defaultdict(list)
+        self._patterns: list[tuple[str, Found]] = []
+        self._beside: dict[Path, dict[str, list[Path]]] = {}
+        self._lone: Path | None = None
+        if self._sources != ["none"]:
+            for source in self._sources:
+                self._add_source(Path(source), options.encoding)
+
+    def find(self, name: str, path: Path | None) -> Found | None:
+        """The segments of the recording with this id and file, or the file that holds them."""
+        if self._sources in ([], ["none"]):
+            return self.beside(path) if path else None
+        whole = plain_name(path).absolute() if path else Path(name)
+        candidates = self._by_stem.get(name) or self._by_stem.get(whole.stem)
+        if candidates:
+            return _closest(candidates, whole)
+        for pattern, found in self._patterns:
+            if fnmatchcase(whole.stem, pattern):
+                return found
+        if self._lone and len(self._sources) == 1:
+            lone, self._lone = self._lone, None  # one recording may have a label file of any name
+            return lone
+        raise problem(path or name, None, f"has no segments in {listed(self._sources)}")
+
+    def _add_source(self, source: Path, encoding: str | None) -> None:
+        if source.is_dir():
+            for path in walk(source):
+                if suffix(path) in LABEL_SUFFIXES:
+                    self._add(plain_name(path).as_posix(), path)
+        elif next(filled_lines(source, encoding), (1, ""))[1] == "#!MLF!#":
+            for pattern, segments in read_mlf(source, encoding=encoding).items():
+                self._add(pattern.replace("\\", "/"), segments)
+        elif suffix(source) in _ONE_RECORDING:
+            self._add(plain_name(source).as_posix(), source)
+            self._lone = source
+        else:
+            for recording, segments in read_kaldi_segments(source, encoding).items():
+                self._by_stem[recording].append(((), segments))
+
+    def _add(self, name: str, found: Found) -> None:
+        path = PurePosixPath(name)
+        if isinstance(found, list) and set(path.stem) & set("*?"):
+            self._patterns.append((path.stem, found))
+        else:
+            self._by_stem[path.stem].append((path.parent.parts, found))
+
+    def beside(self, path: Path) -> Path | None:
+        """The label file next to a recording, unless ``segments`` says where to look."""
+        if self._sources:
+            return None
+        if path.parent not in self._beside:
+            by_stem = self._beside.setdefault(path.parent, defaultdict(list))
+            for other in sorted(path.parent.iterdir()):
+                if suffix(other) in LABEL_SUFFIXES:
+                    by_stem[plain_name(other).stem].append(other)
+        found = self._beside[path.parent].get(plain_name(path).stem, [])
+        grids = [other for other in found if suffix(other) != ".lab"]  # beside these, a transcript
+        return next(iter(grids or found), None)
+
+
+def _closest(candidates: list[tuple[tuple[str, ...], Found]], recording: PathLike) -> Found:
+    """Speakers often read the same sentences, so among equal names the folders decide."""
+    folders = set(Path(recording).parent.parts)
+    shared = [len(folders & set(parts)) for parts, _ in candidates]
+    if shared.count(max(shared)) > 1:
+        places = listed("/".join(parts) for parts, _ in candidates)
+        raise problem(recording, None, f"several label files have this name, in {places}")
+    return candidates[shared.index(max(shared))][1]

@@ -1,0 +1,75 @@
+"""The .ts format of sktime and aeon: a case per line, its dimensions parted by colons."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from .batch import Batch, counted
+from .files import Line, PathLike, filled_lines, problem, quoted
+from .numbers import MISSING, parse_numbers
+from .reading import Reading
+
+_STAMPED = re.compile(r"\([^(),]*,([^(),]*)\)")
+
+
+def read_ts(path: PathLike, reading: Reading) -> Iterator[Batch]:
+    """Yield the file's cases."""
+    lines = filled_lines(path, reading.options.encoding, comments=("#", "%"))
+    header = _header(lines, path)
+    is_labeled, *classes = header.get("classlabel") or ["false"]
+    declared = {name.lower() for name in classes}
+    cases, labels = [], []
+    for number, line in lines:
+        if header.get("timestamps") == ["true"]:
+            line = _STAMPED.sub(r"\1", line)
+        dimensions, label = line.split(":"), ""
+        if is_labeled == "true":
+            label = dimensions.pop().strip()
+            known = label.lower() in declared or label in MISSING or label == reading.marker
+            if not dimensions or (declared and not known):
+                raise problem(path, number, f"{quoted(label)} is no class of @classLabel")
+        cases.append(_frames(dimensions, path, number, reading))
+        labels.append(label)
+        expected = "".join(header.get("dimensions", [])) or str(cases[0].shape[1])
+        if str(len(dimensions)) != expected:
+            raise problem(path, number, f"{len(dimensions)} dimensions where {expected} belong")
+    if not cases:
+        raise problem(path, None, "there are no cases after @data")
+    yield Batch(path, np.concatenate(cases), [len(c) for c in cases], counted(len(cases)), labels)
+
+
+def _header(lines: Iterator[Line], path: PathLike) -> dict[str, list[str]]:
+    header: dict[str, list[str]] = {}
+    for number, line in lines:
+        key, *values = line.lower().split()
+        if key == "@data":
+            break
+        if not key.startswith("@"):
+            raise problem(path, number, f"expected a line that starts with @: {quoted(line)}")
+        if key == "@targetlabel" and values == ["true"]:
+            raise problem(path, number, "this file has regression targets, not classes")
+        header[key[1:]] = values
+    return header
+
+
+def _frames(dimensions: list[str], path: PathLike, number: int, reading: Reading) -> np.ndarray:
+    series = [dimension.split(",") for dimension in dimensions]
+    length = len(series[0])
+    if any(len(values) != length for values in series):
+        raise problem(path, number, "the dimensions of this case differ in length")
+
+    def fault(index: int, message: str) -> ValueError:
+        dimension, frame = divmod(index, length)
+        return problem(path, number, f"dimension {dimension + 1}, value {frame + 1}: {message}")
+
+    values = parse_numbers([cell for cells in series for cell in cells], ".", fault)
+    missing = np.isnan(values)
+    complete = ~missing.reshape(-1, length).any(axis=0)
+    if not complete.any():
+        raise problem(path, number, "every frame of this case has a missing value")
+    if missing.any():
+        if not reading.options.drop_missing:
+            raise fault(int(missing.argmax()), "missing; --drop-missing leaves such frames out")
+        reading.count("left out {} frames with missing values", int((~complete).sum()))
+    return values.reshape(-1, length).T[complete]
