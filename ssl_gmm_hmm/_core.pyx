@@ -296,3 +296,20 @@ cdef class Kept:
         with nogil:
             status = c.sgh_accumulate(self.workspace.handle, weights, parts, &out)
         check(status)
+
+    def curvature(self, P, row_weights, curvatures):
+        """Add to the arrays of the dict `curvatures`."""
+        cdef const c.sgh_model_spec *spec = self.held_spec()
+        cdef Loan loan = Loan()
+        cdef const double *posteriors = loan.doubles(P, self.n_sequences * spec.n_classes)
+        cdef const double *weights = loan.doubles(row_weights, self.n_sequences)
+        cdef c.sgh_curvatures out
+        cdef c.sgh_status status
+        out.start = loan.output(curvatures["start"], spec.n_classes)
+        out.transitions = loan.output(curvatures["transitions"], self.model.n_states)
+        out.weights = loan.output(curvatures["weights"], spec.n_mixtures)
+        out.means = loan.output(curvatures["means"], spec.n_gaussians)
+        out.covariances = loan.output(curvatures["covariances"], spec.n_gaussians)
+        with nogil:
+            status = c.sgh_curvature(self.workspace.handle, posteriors, weights, &out)
+        check(status)

@@ -28,6 +28,8 @@ const sgh_emission_kernel SGH_EMISSION_KERNEL = {LANES, emit, widen_frames, coll
 #ifdef SGH_DOUBLE_KERNEL
 #    include "lattice.h"
 #    include "moments.h"
+#    include "rows.h"
 
-const sgh_double_kernel SGH_DOUBLE_KERNEL = {LANES, forward, best_path, backward, add_moments};
+const sgh_double_kernel SGH_DOUBLE_KERNEL = {LANES,       forward,    best_path, backward,
+                                             add_moments, add_scaled, blend};
 #endif

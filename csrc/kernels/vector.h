@@ -126,7 +126,7 @@ INLINE vec v_log(vec x, bool coarse) {
                                    2. / 11, 2. / 13, 2. / 15, 2. / 17, 2. / 19};
     /* x = m * 2^exponent, with m between sqrt(1/2) and sqrt(2). */
     vec one = v_set(1), rounder = v_set(ROUNDER);
-    vec biased = v_shift_down(v_int_add(x, v_int_sub(one, v_set((real)0.70710678118654752440))));
+    vec biased = v_shift_down(v_int_add(x, v_int_sub(one, v_set((real)SGH_SQRT_HALF))));
     vec m = v_int_add(v_int_sub(x, v_shift_up(biased)), one);
     vec exponent = v_sub(v_int_add(biased, rounder), v_set(ROUNDER + EXPONENT_BIAS));
     vec s = v_div(v_sub(m, one), v_add(m, one));

@@ -236,20 +236,15 @@ static bool has_arrays(const sgh_model *model, const sgh_statistics *statistics)
             spec->emission != SGH_EMISSION_GAUSSIAN);
 }
 
-static bool all_finite(const double *values, int64_t count) {
-    bool finite = count == 0 || values;
-    for (int64_t i = 0; values && i < count; i++)
-        finite &= isfinite(values[i]) != 0;
-    return finite;
-}
-
 sgh_status sgh_accumulate(sgh_workspace *workspace, const double *weights, int64_t n_parts,
                           const sgh_statistics *statistics) {
     if (!workspace) return SGH_ERROR_ARGUMENT;
     const sgh_model *model = workspace->kept_model;
     if (!model) return SGH_ERROR_NOT_KEPT;
     if (n_parts < 1 || !has_arrays(model, statistics) ||
-        !all_finite(weights, n_parts * workspace->kept_batch.n_sequences * model->spec.n_classes))
+        !sgh_all_at_least(weights,
+                          n_parts * workspace->kept_batch.n_sequences * model->spec.n_classes,
+                          -INFINITY))
         return SGH_ERROR_ARGUMENT;
 
     pass p = {.model = model,

@@ -77,18 +77,24 @@ sgh_status sgh_viterbi(const sgh_model *model, sgh_workspace *workspace, const s
     return status;
 }
 
+double sgh_alignment_turn(const sgh_alignment *alignment, const sgh_model *model,
+                          const sgh_span *span, int64_t length, double *gamma) {
+    memset(gamma, 0, (size_t)span->stride * sizeof(double));
+    memset(alignment->flows, 0, (size_t)sgh_span_flows_size(span) * sizeof(double));
+    memset(alignment->counts, 0, (size_t)(span->n_diagonals * span->stride) * sizeof(double));
+    return sgh_trellis_close(model, span, span->first_class,
+                             alignment->trellis + (length - 1) * span->stride, length, gamma);
+}
+
 /* Run backward a block at a time, copying the rows out at the caller's width. */
 static double smooth(const sgh_model *model, const sgh_span *span, const sgh_alignment *alignment,
                      int64_t length, double *posteriors) {
     int64_t stride = span->stride, width = model->max_states;
     size_t row_bytes = (size_t)stride * sizeof(double);
     double *last = alignment->gamma + SGH_BLOCK * stride;
-    memset(last, 0, row_bytes);
-    memset(alignment->flows, 0, (size_t)sgh_span_flows_size(span) * sizeof(double));
-    memset(alignment->counts, 0, (size_t)span->n_diagonals * row_bytes);
+
     memset(posteriors, 0, (size_t)(length * width) * sizeof(double));
-    double score = sgh_trellis_close(model, span, span->first_class,
-                                     alignment->trellis + (length - 1) * stride, length, last);
+    double score = sgh_alignment_turn(alignment, model, span, length, last);
     for (int64_t t = length - 1; t >= 0; t -= SGH_BLOCK) {
         int64_t n_steps = sgh_min(SGH_BLOCK, t);
         model->double_kernel->backward(model, span, alignment->trellis + t * stride, last, n_steps,

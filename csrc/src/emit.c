@@ -54,7 +54,8 @@ sgh_status sgh_emit_frames(const sgh_model *model, const sgh_span *span, const v
         block.n_frames = (int)sgh_min(SGH_BLOCK, n_frames - begin);
         for (int t = 0; t < block.n_frames; t++)
             block.frames[t] = (const char *)frames + (begin + t) * frame_bytes;
-        status = sgh_emit_block(model, span, &block, scratch, NULL, rows + begin * span->stride);
+        status = sgh_emit_block(model, span, &block, scratch, scratch->cache,
+                                rows + begin * span->stride);
     }
     return status;
 }

@@ -13,12 +13,6 @@
 #include "kernel.h"
 
 #define LOG_2PI 1.8378770664093454836
-#define SQRT_HALF 0.70710678118654752440
-
-static double load(const sgh_model *model, const void *reals, int64_t i) {
-    if (model->spec.precision == SGH_FLOAT32) return ((const float *)reals)[i];
-    return ((const double *)reals)[i];
-}
 
 /* The center is the point of the means' range nearest to zero. That removes a large common offset,
  * while a stray mean can never make a value larger, and so less precise, than it was. */
@@ -36,7 +30,7 @@ static void find_center(sgh_model *model) {
 }
 
 static double centered_mean(const sgh_model *model, int64_t g, int64_t d) {
-    return model->spec.means[g * model->spec.n_dims + d] - load(model, model->center, d);
+    return model->spec.means[g * model->spec.n_dims + d] - sgh_model_load(model, model->center, d);
 }
 
 /* Fill the lower triangle of `out` with L^-1. Returns false unless the matrix is positive definite.
@@ -81,7 +75,7 @@ static int64_t panels_size(int64_t n_dims) {
 static double row_offset(const sgh_model *model, const double *inverse, int64_t g, int64_t i) {
     double offset = 0;
     for (int64_t j = 0; j <= i; j++) {
-        double a = SQRT_HALF * inverse[i * model->spec.n_dims + j];
+        double a = SGH_SQRT_HALF * inverse[i * model->spec.n_dims + j];
         offset -=
             (model->spec.precision == SGH_FLOAT32 ? (float)a : a) * centered_mean(model, g, j);
     }
@@ -99,7 +93,7 @@ static void store_panels(const sgh_model *model, const double *inverse, int64_t 
                 sgh_model_store(model, reals, at + i - top, row_offset(model, inverse, g, i));
             for (int64_t j = 0; j <= i; j++)
                 sgh_model_store(model, reals, at + SGH_PANEL * (1 + j) + i - top,
-                                SQRT_HALF * inverse[i * n + j]);
+                                SGH_SQRT_HALF * inverse[i * n + j]);
         }
         at += SGH_PANEL * (1 + end);
     }
@@ -115,9 +109,12 @@ static bool build_diagonal(sgh_model *model) {
             double variance = spec->covariances[spherical ? g : at];
             if (!(variance > 0)) return false;
             log_norm -= 0.5 * (LOG_2PI + log(variance));
-            sgh_model_store(model, model->whiteners, 2 * at, SQRT_HALF / sqrt(variance));
+            model->inverse_factors[at] = 1 / sqrt(variance);
+            sgh_model_store(model, model->whiteners, 2 * at,
+                            SGH_SQRT_HALF * model->inverse_factors[at]);
             sgh_model_store(model, model->whiteners, 2 * at + 1,
-                            -load(model, model->whiteners, 2 * at) * centered_mean(model, g, d));
+                            -sgh_model_load(model, model->whiteners, 2 * at) *
+                                centered_mean(model, g, d));
         }
         sgh_model_store(model, model->log_norms, g, log_norm);
     }
@@ -166,9 +163,8 @@ sgh_status sgh_gaussians_build(sgh_model *model) {
     model->log_norms = sgh_model_allocate(model, count, model->real_bytes);
     model->whiteners = sgh_model_allocate(model, count * model->whitener_size, model->real_bytes);
     if (tied) model->tied_whitener = sgh_model_allocate(model, panels_size(n), model->real_bytes);
-    if (full || tied)
-        model->inverse_factors =
-            sgh_model_allocate(model, sgh_spec_covariance_size(spec), sizeof(double));
+    model->inverse_factors = sgh_model_allocate(
+        model, full || tied ? sgh_spec_covariance_size(spec) : count * n, sizeof(double));
     if (model->out_of_memory) return SGH_ERROR_MEMORY;
 
     for (int64_t g = 0; g < count; g++)

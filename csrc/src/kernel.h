@@ -83,6 +83,10 @@ typedef struct sgh_double_kernel {
     /* Add the listed frames of the tally to a Gaussian's moments. Returns their total weight. */
     double (*moments)(const sgh_model *, const sgh_tally *, int64_t gaussian, const int *places,
                       const double *weights, int n_listed);
+    /* row += scale * terms. Returns |terms|^2. */
+    double (*add_scaled)(double *row, const double *terms, double scale, int64_t size);
+    /* row += fraction * (target - row). Returns |target - row|^2 from before. */
+    double (*blend)(double *row, const double *target, double fraction, int64_t size);
 } sgh_double_kernel;
 
 static inline int64_t sgh_span_flows_size(const sgh_span *span) {

@@ -11,6 +11,8 @@
 #define SGH_PANEL 3      /* matrix rows in a register tile */
 #define SGH_ALIGNMENT 64 /* bytes */
 
+#define SGH_SQRT_HALF 0.70710678118654752440
+
 /* A codebook's weights and densities are stored times 2^SHIFT, and cut to zero below
  * 2^-(SHIFT + MARGIN) of that, so that their products fill the range of normal numbers. */
 #define SGH_SHIFT_F32 60
@@ -58,7 +60,7 @@ struct sgh_model {
     /* Gaussians in the frames' precision; gaussians.c describes the layout. */
     void *center, *whiteners, *tied_whitener, *log_norms;
     int64_t whitener_size;
-    double *inverse_factors; /* L^-1 of each full or tied covariance L L' */
+    double *inverse_factors; /* L^-1 of each covariance L L'; a row of n_dims if diagonal */
     double *padded_means;    /* (n_gaussians, padded_dims) */
     int64_t padded_dims;
 
@@ -86,6 +88,14 @@ static inline void sgh_model_store(const sgh_model *model, void *reals, int64_t 
     else
         ((double *)reals)[i] = value;
 }
+
+static inline double sgh_model_load(const sgh_model *model, const void *reals, int64_t i) {
+    if (model->spec.precision == SGH_FLOAT32) return ((const float *)reals)[i];
+    return ((const double *)reals)[i];
+}
+
+/* Whether the values are there, finite, and at least `least`. */
+bool sgh_all_at_least(const double *values, int64_t count, double least);
 
 /* Zeroed, aligned memory that lives as long as the model. Failure sets out_of_memory. */
 void *sgh_model_allocate(sgh_model *model, int64_t count, int64_t size);

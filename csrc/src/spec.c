@@ -1,4 +1,5 @@
 /* Checks of the arrays that a model is built from. Everything after them trusts the arrays. */
+#include <float.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -11,11 +12,12 @@
 
 static bool is_count(int64_t n) { return n >= 1 && n <= MAX_COUNT; }
 
-static bool all_at_least(const double *values, int64_t n, double least) {
-    if (n > 0 && !values) return false;
-    for (int64_t i = 0; i < n; i++)
-        if (!isfinite(values[i]) || values[i] < least) return false;
-    return true;
+bool sgh_all_at_least(const double *values, int64_t count, double least) {
+    if (count > 0 && !values) return false;
+    int64_t n_bad = 0;
+    for (int64_t i = 0; i < count; i++)
+        n_bad += !(fabs(values[i]) <= DBL_MAX) | (values[i] < least);
+    return n_bad == 0;
 }
 
 static bool all_within(const int64_t *index, int64_t begin, int64_t end, int64_t low,
@@ -35,7 +37,7 @@ static bool offsets_rise(const int64_t *offsets, int64_t n_rows, int64_t least_s
 static bool table_is_valid(const sgh_table *table, int64_t n_rows) {
     if (!offsets_rise(table->offsets, n_rows, 0)) return false;
     int64_t n_entries = table->offsets[n_rows];
-    return (n_entries == 0 || table->index) && all_at_least(table->values, n_entries, 0);
+    return (n_entries == 0 || table->index) && sgh_all_at_least(table->values, n_entries, 0);
 }
 
 /* Whether a row names states in [low, high), each at most once. seen is left all false. */
@@ -58,9 +60,9 @@ static sgh_status check_topology(const sgh_model_spec *spec) {
         return SGH_ERROR_MODEL;
     int64_t n_states = spec->state_offsets[spec->n_classes];
     if (!table_is_valid(&spec->start, spec->n_classes) ||
-        !table_is_valid(&spec->transitions, n_states) || !all_at_least(spec->exits, n_states, 0) ||
-        !is_count(spec->n_mixtures) || !spec->state_mixture ||
-        !all_within(spec->state_mixture, 0, n_states, 0, spec->n_mixtures))
+        !table_is_valid(&spec->transitions, n_states) ||
+        !sgh_all_at_least(spec->exits, n_states, 0) || !is_count(spec->n_mixtures) ||
+        !spec->state_mixture || !all_within(spec->state_mixture, 0, n_states, 0, spec->n_mixtures))
         return SGH_ERROR_MODEL;
 
     bool *seen = calloc((size_t)n_states, sizeof(bool));
@@ -93,8 +95,8 @@ static bool gaussians_are_valid(const sgh_model_spec *spec) {
            table_is_valid(&spec->weights, spec->n_mixtures) &&
            all_within(spec->weights.index, 0, spec->weights.offsets[spec->n_mixtures], 0,
                       spec->n_gaussians) &&
-           all_at_least(spec->means, spec->n_gaussians * spec->n_dims, -INFINITY) &&
-           all_at_least(spec->covariances, sgh_spec_covariance_size(spec), -INFINITY);
+           sgh_all_at_least(spec->means, spec->n_gaussians * spec->n_dims, -INFINITY) &&
+           sgh_all_at_least(spec->covariances, sgh_spec_covariance_size(spec), -INFINITY);
 }
 
 int64_t sgh_spec_covariance_size(const sgh_model_spec *spec) {

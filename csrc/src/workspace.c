@@ -41,6 +41,7 @@ void sgh_workspace_free(sgh_workspace *workspace) {
     free(workspace->plan_arena.memory);
     free(workspace->trellis_arena.memory);
     free(workspace->training_arena.memory);
+    free(workspace->sweep_arena.memory);
     free(workspace);
 }
 
@@ -77,20 +78,24 @@ sgh_status sgh_workspace_take_tasks(sgh_workspace *workspace, const sgh_model *m
     return status;
 }
 
-sgh_status sgh_workspace_take_alignment(sgh_workspace *workspace, const sgh_model *model,
-                                        int64_t max_length, sgh_alignment *alignment) {
-    sgh_arena *arena = &workspace->trellis_arena;
+void sgh_alignment_take(sgh_alignment *alignment, const sgh_model *model, int64_t max_length,
+                        int64_t n_posteriors, sgh_arena *arena) {
     int64_t stride = sgh_round_up(model->max_states, model->emission_kernel->lanes);
     int64_t row_bytes = stride * (int64_t)sizeof(double);
     int64_t n_diagonals = sgh_model_whole_span(model)->n_diagonals;
+    double *rows = sgh_arena_take(arena, max_length + 2, row_bytes);
+    alignment->trellis = rows ? rows + 2 * stride : NULL;
+    alignment->gamma = sgh_arena_take(arena, n_posteriors, row_bytes);
+    alignment->flows = sgh_arena_take(arena, 2 * n_diagonals + 1, row_bytes);
+    alignment->counts = sgh_arena_take(arena, n_diagonals, row_bytes);
+}
+
+sgh_status sgh_workspace_take_alignment(sgh_workspace *workspace, const sgh_model *model,
+                                        int64_t max_length, sgh_alignment *alignment) {
     sgh_status status;
     do {
-        alignment->trellis = sgh_arena_take(arena, max_length + 2, row_bytes);
-        alignment->gamma = sgh_arena_take(arena, SGH_BLOCK + 1, row_bytes);
-        alignment->flows = sgh_arena_take(arena, 2 * n_diagonals + 1, row_bytes);
-        alignment->counts = sgh_arena_take(arena, n_diagonals, row_bytes);
-    } while (sgh_arena_retry(arena, &status));
-    if (status == SGH_OK) alignment->trellis += 2 * stride;
+        sgh_alignment_take(alignment, model, max_length, SGH_BLOCK + 1, &workspace->trellis_arena);
+    } while (sgh_arena_retry(&workspace->trellis_arena, &status));
     return status;
 }
 

@@ -30,7 +30,7 @@ typedef struct sgh_task {
 } sgh_task;
 
 struct sgh_workspace {
-    sgh_arena scratch_arena, plan_arena, trellis_arena, training_arena;
+    sgh_arena scratch_arena, plan_arena, trellis_arena, training_arena, sweep_arena;
     sgh_scratch scratch;
     sgh_task *tasks; /* one per span */
 
@@ -52,6 +52,15 @@ typedef struct sgh_alignment {
     double *trellis, *gamma, *flows, *counts;
 } sgh_alignment;
 
+/* Lay out an alignment with this many rows of posteriors. */
+void sgh_alignment_take(sgh_alignment *alignment, const sgh_model *model, int64_t max_length,
+                        int64_t n_posteriors, sgh_arena *arena);
+
+/* Turn from the forward pass to the backward one: fill the last frame's posteriors, clear the
+ * flows and counts, and return the score. */
+double sgh_alignment_turn(const sgh_alignment *alignment, const sgh_model *model,
+                          const sgh_span *span, int64_t length, double *gamma);
+
 sgh_status sgh_workspace_take_alignment(sgh_workspace *workspace, const sgh_model *model,
                                         int64_t max_length, sgh_alignment *alignment);
 
@@ -69,7 +78,7 @@ void sgh_batch_gather(const sgh_model *model, const sgh_batch *batch, const sgh_
 sgh_status sgh_emit_block(const sgh_model *model, const sgh_span *span, const sgh_block *block,
                           const sgh_scratch *scratch, void *cache, double *rows);
 
-/* The same for any number of consecutive frames. */
+/* The same for any number of consecutive frames. The scratch keeps the last block's cache. */
 sgh_status sgh_emit_frames(const sgh_model *model, const sgh_span *span, const void *frames,
                            int64_t n_frames, const sgh_scratch *scratch, double *rows);
 

@@ -1,0 +1,36 @@
+/* Updates of rows of doubles, in whole vectors, for the curvature. */
+#ifndef SGH_ROWS_H
+#define SGH_ROWS_H
+
+#include "vector.h"
+
+INLINE double sum_lanes(vec a) {
+    double lanes[LANES], total = 0;
+    v_store(lanes, a);
+    for (int i = 0; i < LANES; i++)
+        total += lanes[i];
+    return total;
+}
+
+static double add_scaled(double *row, const double *terms, double scale, int64_t size) {
+    vec squares = v_zero();
+    for (int64_t i = 0; i < size; i += LANES) {
+        vec term = v_load(terms + i);
+        v_store(row + i, v_fma(term, v_set(scale), v_load(row + i)));
+        squares = v_add(squares, v_mul(term, term));
+    }
+    return sum_lanes(squares);
+}
+
+static double blend(double *row, const double *target, double fraction, int64_t size) {
+    vec squares = v_zero();
+    for (int64_t i = 0; i < size; i += LANES) {
+        /* Gaps shrink geometrically along a chain, and must not become subnormal. */
+        vec gap = v_flush(v_sub(v_load(target + i), v_load(row + i)), 1e-100);
+        v_store(row + i, v_fma(gap, v_set(fraction), v_load(row + i)));
+        squares = v_add(squares, v_mul(gap, gap));
+    }
+    return sum_lanes(squares);
+}
+
+#endif
