@@ -254,6 +254,14 @@ class Dataset:
         return other
 
 
+def check_front_end(found: dict[str, Any] | None, expected: dict[str, Any] | None) -> None:
+    """Refuse features that were computed in another way, if both ways are known."""
+    # "reading" says how a file was laid out, which leaves no trace in the features.
+    ways = [{k: v for k, v in (way or {}).items() if k != "reading"} for way in (found, expected)]
+    if all(ways) and ways[0] != ways[1]:
+        raise ValueError(f"the data come from the front end {ways[0]}, not from {ways[1]}")
+
+
 def _aligned(parts: Sequence[Dataset]) -> Sequence[Dataset]:
     """The parts in one alphabet and one order of columns."""
     first = parts[0]
@@ -264,10 +272,7 @@ def _aligned(parts: Sequence[Dataset]) -> Sequence[Dataset]:
     for part in parts:
         if part.n_features != first.n_features:
             raise ValueError(f"cannot join data of {first.n_features} and {part.n_features} dims")
-        if first.front_end and part.front_end and part.front_end != first.front_end:
-            raise ValueError(
-                f"cannot join features of two front ends: {first.front_end} and {part.front_end}"
-            )
+        check_front_end(part.front_end, first.front_end)
     if first.feature_names is None:
         return parts
     return [p if p.feature_names is None else p.with_columns(first.feature_names) for p in parts]

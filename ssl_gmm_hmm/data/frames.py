@@ -19,10 +19,10 @@ class Stacked(NamedTuple):
 
 def stack(X: Any, lengths: Any) -> Stacked:
     """Bring `X` to contiguous native float32 or float64 frames, or int32 symbol codes."""
-    if X is None or isinstance(X, str | bytes | dict) or np.isscalar(X):
-        raise TypeError(f"X must be an array or a list of sequences, not {type(X).__name__}")
     if hasattr(X, "toarray"):
         raise TypeError("sparse input is not supported; pass X.toarray()")
+    if X is None or isinstance(X, str | bytes | dict) or np.isscalar(X):
+        raise TypeError(f"X must be an array or a list of sequences, not {type(X).__name__}")
     if np.ma.is_masked(X):
         raise ValueError("X has masked values; fill or drop them")
     X = np.asarray(X) if hasattr(X, "__array__") else list(X)

@@ -3,13 +3,14 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from .. import __version__, criteria, optimizers
 from .._archive import read_archive, write_archive
 from ..criteria import Batch, Criterion, Terms
+from ..data import Totals
 from ..models import Model, Topology
 from ..models.storage import model_from_arrays, model_to_arrays
 from ..optimizers import Optimizer
@@ -26,6 +27,9 @@ class Unsaved(Criterion, Optimizer):
     description: str
 
     def __call__(self, batch: Batch) -> Terms:
+        raise self._refusal()
+
+    def for_data(self, totals: Totals) -> Self:
         raise self._refusal()
 
     def check(self, criterion: Criterion, model: Model) -> None:

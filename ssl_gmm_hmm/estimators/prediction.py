@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_integer
 from ..data import Dataset
+from ..data.dataset import check_front_end
 from ..data.labels import find
 from ..models import Model
 from ..models.model import refuse_impossible
@@ -105,11 +106,7 @@ class Predictor(ClassifierMixin, BaseEstimator):
         """Data for the fitted model: in its columns, of its front end, and of its dims."""
         check_is_fitted(self)
         data = self._dataset(X, y, lengths, sample_weight, self.model_.alphabet is not None)
-        if self.front_end_ and data.front_end and data.front_end != self.front_end_:
-            raise ValueError(
-                f"the data come from the front end {data.front_end}, but the model was trained "
-                f"on {self.front_end_}"
-            )
+        check_front_end(data.front_end, self.front_end_)
         names = getattr(self, "feature_names_in_", None)
         if names is not None and data.feature_names is not None:
             data = data.with_columns(names)
