@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection
 from numbers import Integral, Real
 
+import numpy as np
+
 
 def check_number(
     name: str, value: object, low: float = 0, high: float = math.inf, *, above: bool = False
@@ -29,6 +31,12 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Require one of the named `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def check_flag(name: str, value: object) -> None:
+    """Require True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
 
 
 def is_auto(value: object) -> bool:

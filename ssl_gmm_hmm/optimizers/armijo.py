@@ -1,0 +1,46 @@
+"""The backtracking line search."""
+
+from collections.abc import Callable
+
+from ..models import Model
+from .base import Evaluation, Problem
+
+_SUFFICIENT = 1e-4  # of the rise that the slope promises
+_TRIALS = 20
+
+
+def armijo(
+    gain_at: Callable[[float], float], slope: float, length: float, trials: int = _TRIALS
+) -> tuple[float, float] | None:
+    """The first length, from `length` down, that gains enough, and its gain. None if none does."""
+    for _ in range(trials):
+        gain = gain_at(length)
+        if gain >= _SUFFICIENT * length * slope:
+            return length, gain
+        length = max(min(summit(slope, length, gain), length / 2), length / 10)
+    return None
+
+
+def summit(slope: float, length: float, gain: float) -> float:
+    """The top of the parabola with this slope at 0 and this gain at `length`, within 4 lengths."""
+    return length / max(2 * (1 - gain / (length * slope)), 0.25)
+
+
+def climb(
+    problem: Problem,
+    current: Evaluation,
+    model_at: Callable[[float], Model],
+    slope: float,
+    length: float,
+) -> tuple[Evaluation, float]:
+    """Armijo's search with full passes: the accepted model and length, or `current` and 0."""
+    trial = current
+
+    def gain_at(length: float) -> float:
+        nonlocal trial
+        trial = problem.evaluate(model_at(length))
+        return trial.objective - current.objective
+
+    # A rise that rounding can hide is not worth a long search.
+    found = armijo(gain_at, slope, length, _TRIALS if length * slope > problem.noise else 2)
+    return (current, 0.0) if found is None else (trial, found[0])
