@@ -46,5 +46,9 @@ class Kept:
     def is_held_by(self, workspace: Workspace) -> bool: ...
     def accumulate(self, W: np.ndarray, statistics: Any) -> None: ...
     def curvature(
-        self, P: np.ndarray, row_weights: np.ndarray, curvatures: dict[str, np.ndarray]
+        self,
+        P: np.ndarray,
+        row_weights: np.ndarray,
+        scales: np.ndarray,
+        curvatures: dict[str, np.ndarray],
     ) -> None: ...

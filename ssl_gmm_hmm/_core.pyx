@@ -297,12 +297,13 @@ cdef class Kept:
             status = c.sgh_accumulate(self.workspace.handle, weights, parts, &out)
         check(status)
 
-    def curvature(self, P, row_weights, curvatures):
+    def curvature(self, P, row_weights, scales, curvatures):
         """Add to the arrays of the dict `curvatures`."""
         cdef const c.sgh_model_spec *spec = self.held_spec()
         cdef Loan loan = Loan()
         cdef const double *posteriors = loan.doubles(P, self.n_sequences * spec.n_classes)
         cdef const double *weights = loan.doubles(row_weights, self.n_sequences)
+        cdef const double *factors = loan.doubles(scales, self.n_sequences)
         cdef c.sgh_curvatures out
         cdef c.sgh_status status
         out.start = loan.output(curvatures["start"], spec.n_classes)
@@ -311,5 +312,5 @@ cdef class Kept:
         out.means = loan.output(curvatures["means"], spec.n_gaussians)
         out.covariances = loan.output(curvatures["covariances"], spec.n_gaussians)
         with nogil:
-            status = c.sgh_curvature(self.workspace.handle, posteriors, weights, &out)
+            status = c.sgh_curvature(self.workspace.handle, posteriors, weights, factors, &out)
         check(status)

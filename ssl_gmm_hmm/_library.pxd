@@ -101,4 +101,5 @@ cdef extern from "ssl_gmm_hmm.h" nogil:
     sgh_status sgh_accumulate(sgh_workspace *workspace, const double *weights, int64_t n_parts,
                               const sgh_statistics *statistics)
     sgh_status sgh_curvature(sgh_workspace *workspace, const double *posteriors,
-                             const double *row_weights, const sgh_curvatures *curvatures)
+                             const double *row_weights, const double *scales,
+                             const sgh_curvatures *curvatures)

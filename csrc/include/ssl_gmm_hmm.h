@@ -187,9 +187,12 @@ typedef struct sgh_curvatures {
 } sgh_curvatures;
 
 /* Add the curvature of the kept pass under the class posteriors (n_sequences, n_classes), each
- * sequence weighted by row_weights (n_sequences). Time is linear in the number of frames. */
+ * sequence weighted by row_weights (n_sequences). scales (n_sequences), or NULL for
+ * 1, are the posterior scales: they multiply the variance between classes. Time is linear in the
+ * number of frames. */
 SGH_API sgh_status sgh_curvature(sgh_workspace *workspace, const double *posteriors,
-                                 const double *row_weights, const sgh_curvatures *curvatures);
+                                 const double *row_weights, const double *scales,
+                                 const sgh_curvatures *curvatures);
 
 #ifdef __cplusplus
 }

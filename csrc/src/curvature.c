@@ -91,19 +91,23 @@ static bool has_arrays(const sgh_model_spec *spec, const sgh_curvatures *out) {
 }
 
 sgh_status sgh_curvature(sgh_workspace *workspace, const double *posteriors,
-                         const double *row_weights, const sgh_curvatures *curvatures) {
+                         const double *row_weights, const double *scales,
+                         const sgh_curvatures *curvatures) {
     if (!workspace) return SGH_ERROR_ARGUMENT;
     const sgh_model *model = workspace->kept_model;
     if (!model) return SGH_ERROR_NOT_KEPT;
     int64_t n_sequences = workspace->kept_batch.n_sequences, n_classes = model->spec.n_classes;
     if (!has_arrays(&model->spec, curvatures) || !sgh_all_at_least(row_weights, n_sequences, 0) ||
+        (scales && !sgh_all_at_least(scales, n_sequences, 0)) ||
         !sgh_all_at_least(posteriors, n_sequences * n_classes, 0))
         return SGH_ERROR_ARGUMENT;
 
     sgh_sweep sweep = {.model = model, .scratch = &workspace->scratch};
     sgh_status status =
         take_memory(&sweep, &workspace->kept_batch, curvatures, &workspace->training_arena);
-    for (int64_t n = 0; n < n_sequences && status == SGH_OK; n++)
+    for (int64_t n = 0; n < n_sequences && status == SGH_OK; n++) {
+        sweep.scale = scales ? scales[n] : 1;
         status = add_sequence(&sweep, workspace, n, posteriors + n * n_classes, row_weights[n]);
+    }
     return status;
 }

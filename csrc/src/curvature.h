@@ -41,6 +41,7 @@ typedef struct sgh_sweep {
     sgh_group *start, *transitions, *weights, *means, *covariances;
     sgh_groups planned, live, seen; /* in this class; at this frame; in this sequence */
     double weight;                  /* the row's weight times the class's posterior */
+    double scale;                   /* multiplies the variance between classes */
     int64_t max_active;             /* the most states with any posterior at one frame */
 
     sgh_alignment alignment;

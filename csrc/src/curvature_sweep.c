@@ -118,8 +118,9 @@ static void retire(sgh_sweep *sweep, sgh_group *group, const double *gamma) {
             variance += merge(sweep, group, sweep->terms, &total,
                               sgh_sweep_future(sweep, group, sweep->t, place++), gamma[j]);
     if (group->mass == 0) sweep->seen.items[sweep->seen.count++] = group;
-    *group->curvature += sweep->weight * variance + merge(sweep, group, group->mean, &group->mass,
-                                                          sweep->terms, sweep->weight);
+    *group->curvature +=
+        sweep->weight * variance +
+        sweep->scale * merge(sweep, group, group->mean, &group->mass, sweep->terms, sweep->weight);
     group->live = false;
 }
 
@@ -189,8 +190,8 @@ void sgh_sweep_close_sequence(sgh_sweep *sweep, double total_weight) {
         sgh_group *group = sweep->seen.items[i];
         memset(sweep->terms, 0, (size_t)group->size * sizeof(double));
         if (group->mass < total_weight)
-            *group->curvature += merge(sweep, group, group->mean, &group->mass, sweep->terms,
-                                       total_weight - group->mass);
+            *group->curvature += sweep->scale * merge(sweep, group, group->mean, &group->mass,
+                                                      sweep->terms, total_weight - group->mass);
         group->mass = 0;
     }
     sweep->seen.count = 0;

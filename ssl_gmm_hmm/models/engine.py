@@ -123,11 +123,14 @@ class Scored:
         np.einsum("pnc->pc", W, out=statistics.priors)
         return statistics
 
-    def curvature(self, P: np.ndarray, row_weights: np.ndarray) -> dict[str, np.ndarray]:
+    def curvature(
+        self, P: np.ndarray, row_weights: np.ndarray, scales: ArrayLike | None = None
+    ) -> dict[str, np.ndarray]:
         """Salojärvi's Λ under the class posteriors `P`, summed over the weighted sequences.
 
         Λ is the summed posterior variance of a block's centered statistics. A block is a row of
         "start", "transitions" or "weights", or a Gaussian's part of "means" or "covariances".
+        The posterior `scales`, one per sequence, multiply the variance between classes.
         """
         model = self._engine._model
         n_gaussians = 0 if model.gaussians is None else len(model.gaussians)
@@ -138,8 +141,9 @@ class Scored:
             "means": np.zeros(n_gaussians),
             "covariances": np.zeros(n_gaussians),
         }
-        P, row_weights = (np.ascontiguousarray(array, np.float64) for array in (P, row_weights))
-        self._held().curvature(P, row_weights, curvatures)
+        scales = np.broadcast_to(1.0 if scales is None else scales, len(P))
+        P, row_weights, scales = (np.ascontiguousarray(a, float) for a in (P, row_weights, scales))
+        self._held().curvature(P, row_weights, scales, curvatures)
         return curvatures
 
     def _held(self) -> "_core.Kept":

@@ -73,6 +73,16 @@ def test_on_a_long_sequence_it_is_the_second_derivative_of_the_score(topology, d
     np.testing.assert_allclose(actual, second + 2 * occupancy, rtol=1e-3, atol=1e-3)
 
 
+def test_a_scale_multiplies_the_variance_between_classes():
+    model, X, P, weights, _ = enumerated("shared-gaussians")
+    scales, scored = np.array([0.5, 0.1, 0, 0.3]), score(model, X, np.float64)
+    for key, actual in scored.curvature(P, weights, scales).items():
+        expected = scored.curvature(P, weights * scales)[key]
+        for c, certain in enumerate(np.eye(model.n_classes)):
+            expected += scored.curvature(0 * P + certain, weights * (1 - scales) * P[:, c])[key]
+        assert_close(actual, expected, np.float64, key)
+
+
 def test_leaves_the_pass_usable_for_statistics():
     model, X, P, weights, _ = enumerated("codebook")
     scored = score(model, X, np.float64)
