@@ -16,6 +16,7 @@ from .table import Row, Table, mostly_numbers
 _HEAD = 100  # lines that decide the layout
 _DELIMITERS = "\t;,|"  # on a tie the earlier wins: "1,5;2,5" has decimal commas
 _DECLARED = re.compile(r'"?sep=(.)"?[;,]*', re.IGNORECASE)
+_TOTAL = re.compile(r"((grand )?totals?|sum|average):?", re.IGNORECASE)
 
 
 def read_delimited(path: PathLike, options: ReadOptions) -> tuple[Table, int]:
@@ -40,6 +41,8 @@ def read_delimited(path: PathLike, options: ReadOptions) -> tuple[Table, int]:
     if has_header is None:
         has_header = _is_header((top[0][0], first), top[1:], width, options, path)
     body: Iterable[Row] = chain(top, rows)
+    if delimiter == "\t":
+        body = (_respaced(row, width) for row in body)
     names = [""] * width
     if has_header:
         names = _names(first, width, top[1:])
@@ -47,6 +50,9 @@ def read_delimited(path: PathLike, options: ReadOptions) -> tuple[Table, int]:
     table = Table(
         path, names, body, has_header=has_header, delimiter=delimiter, decimal=options.decimal
     )
+    *above, last = table.cells(table.names[0])
+    if _TOTAL.fullmatch(last) and last not in above:
+        raise problem(path, table.lines[-1], f"{quoted(last)} looks like a row of sums; remove it")
     return table, start
 
 
@@ -68,6 +74,13 @@ def _rows(lines: Iterable[Line], delimiter: str, path: PathLike) -> Iterator[Row
             numbers.clear()
     except csv.Error as error:
         raise problem(path, numbers[0], str(error)) from None
+
+
+def _respaced(row: Row, width: int) -> Row:
+    """An editor turns a retyped tab into spaces."""
+    if len(row[1]) >= width:
+        return row
+    return row[0], [piece for cell in row[1] for piece in re.split("  +", cell)]
 
 
 def _usual_width(rows: list[Row]) -> int:

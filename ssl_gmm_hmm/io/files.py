@@ -106,17 +106,31 @@ def text_lines(
 ) -> Iterator[Line]:
     """Yield a text file's numbered lines, without their ends and without comment lines."""
     with open_binary(path) as file:
-        encoding = _encoding(file.peek(64)[:64], encoding)
-        with io.TextIOWrapper(file, encoding, "surrogateescape") as text:
-            number = 0
-            while line := _read_line(text, path, number := number + 1):
-                if not line.isascii() or "\x1a" in line:
-                    line = _INVISIBLE.sub("", line)
-                if comments and line.lstrip().startswith(comments):
-                    continue
-                if not line.isascii() or "\0" in line:
-                    _check_text(line, path, number, encoding)
-                yield number, line.removesuffix("\n")
+        yield from decoded_lines(file, path, encoding, comments)
+
+
+def decoded_lines(
+    file: io.BufferedReader,
+    path: PathLike,
+    encoding: str | None = None,
+    comments: str | tuple[str, ...] = (),
+) -> Iterator[Line]:
+    """`text_lines` for a file that is open already."""
+    encoding, number = _encoding(file.peek(64)[:64], encoding), 0
+    with io.TextIOWrapper(file, encoding, "surrogateescape") as text:
+        while line := _read_line(text, path, number := number + 1):
+            if not line.isascii() or "\x1a" in line:
+                line = _INVISIBLE.sub("", line)
+            if comments and line.lstrip().startswith(comments):
+                continue
+            if not line.isascii() or "\0" in line:
+                _check_text(line, path, number, encoding)
+            yield number, line.removesuffix("\n")
+
+
+def has_byte_order_mark(head: bytes) -> bool:
+    """Whether a file's first bytes mark it as text."""
+    return any(head.startswith(mark) for mark, _ in _MARKS)
 
 
 def filled_lines(

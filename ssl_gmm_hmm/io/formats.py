@@ -3,7 +3,7 @@
 import os
 
 from .audio import looks_like_audio
-from .files import PathLike, open_binary, problem, suffix
+from .files import PathLike, has_byte_order_mark, open_binary, problem, suffix
 from .htk import looks_like_htk
 
 _SUFFIXES = {
@@ -47,10 +47,6 @@ def detect_format(path: PathLike) -> str:
     first_line = head.partition(b"\n")[0]
     if b" \0B" in first_line or first_line.rstrip().endswith(b" ["):
         return "ark"
-    if (
-        b"\0\0" in head[:8]
-        and not head.startswith((b"\xff\xfe", b"\0\0\xfe"))
-        and looks_like_htk(head)
-    ):
+    if b"\0\0" in head[:8] and not has_byte_order_mark(head) and looks_like_htk(head):
         return "htk"
     return "fasta" if head.startswith(b">") else "table"

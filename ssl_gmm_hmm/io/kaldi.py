@@ -13,7 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._atomic import atomic_write
-from .files import MAX_LINE, PathLike, problem, quoted, read_exactly
+from .files import (
+    MAX_LINE,
+    PathLike,
+    decoded_lines,
+    has_byte_order_mark,
+    problem,
+    quoted,
+    read_exactly,
+)
 
 _BINARY = b"\0B"
 _MAX_KEY = 4096
@@ -25,15 +33,17 @@ _QUARTILE_CODES = [0, 64, 192, 255]  # the bytes for a column's 0th, 25th, 75th,
 
 def archive_entries(file: io.BufferedReader, path: PathLike) -> Iterator[tuple[str, np.ndarray]]:
     """Yield the keys and the objects of an archive."""
-    if file.peek(3).startswith(b"\xef\xbb\xbf"):
-        file.read(3)
+    if has_byte_order_mark(file.peek(4)):  # a text archive, saved by an editor or by PowerShell
+        text = "\n".join(line for _, line in decoded_lines(file, path))
+        file = io.BufferedReader(io.BytesIO(text.encode()))
     while key := _read_key(file, path):
         yield key, read_object(file, f"{path}, entry {quoted(key)}")
 
 
 def read_object(file: io.BufferedReader, where: PathLike) -> np.ndarray:
     """Read one object as frames: a float vector is one row, and an integer vector one column."""
-    first = file.read(1)
+    if not (first := file.read(1)):
+        raise problem(where, None, "cut off: nothing follows the key")
     if first != _BINARY[:1]:
         return _read_text(first if first == b"\n" else first + file.readline(MAX_LINE), file, where)
     if file.read(1) != _BINARY[1:]:

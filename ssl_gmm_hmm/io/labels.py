@@ -1,6 +1,7 @@
 """Labels as text: their spelling, files that list them, and maps that rename them."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,7 +23,8 @@ _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
 
 def label_text(label: Any) -> str:
     """One spelling per label. A column with gaps comes from pandas as 1.0, 2.0, and means 1, 2."""
-    text = "" if label is None else str(label).strip()
+    # macOS spells the accents in folder names as separate marks.
+    text = "" if label is None else unicodedata.normalize("NFC", str(label).strip())
     if text.startswith("'") and shielded(text[1:]) == text:
         return text[1:]
     return match[1] if (match := _WHOLE.fullmatch(text)) else text
@@ -43,6 +45,8 @@ def as_integers(classes: np.ndarray) -> list[int] | None:
 def read_pairs(path: PathLike, encoding: str | None) -> dict[str, str]:
     """Read lines of a key and an optional value, parted by spaces, a comma or a semicolon."""
     lines = list(filled_lines(path, encoding))
+    if not lines:
+        raise problem(path, None, "the file is empty")
     common = (mark for mark in "\t;," if all(mark in line for _, line in lines[:2]))
     delimiter = next(common, None)
     pairs: dict[str, str] = {}

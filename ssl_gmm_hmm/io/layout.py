@@ -149,7 +149,8 @@ def _is_id(table: Table, name: str, free: list[str], rows_are_frames: bool) -> b
         return False
     if not all(cell.isdecimal() and len(cell) < 19 for cell in cells):
         is_sequence = usual.canonical(name) in ("sequence", "seq") or name == free[-1]
-        return not (is_sequence or table.is_numeric(name)) and _is_distinct(table, name)
+        is_name = not (is_sequence or table.is_numeric(name)) and max(map(len, cells)) > 1
+        return is_name and _is_distinct(table, name)
     values = np.array([int(cell) for cell in cells])
     steps = np.diff(values)
     if len(cells) < _SHORTEST_COUNTER or rows_are_frames:

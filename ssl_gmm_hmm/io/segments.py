@@ -47,7 +47,9 @@ def read_segments(
     if suffix(path) == ".textgrid":
         return [Segment(*interval) for interval in read_intervals(path, tier, encoding)]
     lines = list(filled_lines(path, encoding))
-    if lines and lines[0][1] == "#!MLF!#":
+    if not lines:
+        raise problem(path, None, "the file is empty")
+    if lines[0][1] == "#!MLF!#":
         raise problem(path, 1, "this is a master label file, for many recordings")
     header_end = next((i for i, (_, line) in enumerate(lines) if line == "#"), None)
     if header_end is not None:
