@@ -1,0 +1,141 @@
+"""The data and the trained models that all benchmarks share."""
+
+import os
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ssl_gmm_hmm import Dataset, GMMClassifier, HMMClassifier
+
+N_UTTERANCES, N_DIMS, N_PHONE_SEGMENTS = 3000, 39, 140_000
+
+
+def generated_digits(rng):
+    """Utterances of the spoken digits' shape: noisy passes through a trajectory per class."""
+    trajectories = rng.normal(size=(10, 20, N_DIMS)).cumsum(axis=1) / 8
+    speakers = rng.normal(size=(6, N_DIMS)) / 2
+    y = np.arange(N_UTTERANCES) % 10
+    lengths = rng.integers(15, 70, N_UTTERANCES)
+    X = [
+        trajectories[digit, np.arange(n) * 20 // n]
+        + rng.choice(speakers)
+        + rng.normal(size=(n, N_DIMS))
+        for digit, n in zip(y, lengths, strict=True)
+    ]
+    return X, y
+
+
+def recorded_digits():
+    from experiments import corpora
+
+    train, test = corpora.spoken_digits()
+    return [*train.X, *test.X], np.concatenate([train.y, test.y])
+
+
+def relabeled(data, length, labels):
+    """The same frames cut into sequences of `length`, with `labels(n_sequences)`."""
+    count = data.n_frames // length
+    return Dataset(data.frames[: count * length], labels(count), lengths=np.full(count, length))
+
+
+def hide_labels(data, every):
+    """Keep the label of one row in `every`."""
+    return data.with_labels(np.where(np.arange(len(data)) % every == 0, data.labels, -1))
+
+
+@dataclass
+class Inputs:
+    """Built on first use. `share` scales the data, but not the models."""
+
+    share: float = 1.0
+
+    @property
+    def recorded(self):
+        """Whether the spoken digits are at hand."""
+        folder = os.environ.get("SSL_GMM_HMM_DATA")
+        return bool(folder) and Path(folder, "fsdd").is_dir() and self.share == 1
+
+    @cached_property
+    def digits(self):
+        rng = np.random.default_rng(0)
+        X, y = recorded_digits() if self.recorded else generated_digits(rng)
+        rows = rng.permutation(len(X))[: round(self.share * len(X))]
+        return Dataset([X[row].astype(np.float32) for row in rows], y[rows])
+
+    @cached_property
+    def digits64(self):
+        digits = self.digits
+        return Dataset(digits.frames.astype(np.float64), digits.y, lengths=digits.lengths)
+
+    @cached_property
+    def vectors(self):
+        """Each frame as a row of its own, all in one class."""
+        return relabeled(self.digits, 1, lambda count: np.zeros(count, int))
+
+    @cached_property
+    def labeled_vectors(self):
+        """Each frame as a row of its own, with its digit, in random order."""
+        digits = self.digits
+        order = np.random.default_rng(0).permutation(digits.n_frames)
+        y = np.repeat(digits.y, digits.lengths)[order]
+        return Dataset(digits.frames[order, None], y)
+
+    @cached_property
+    def phones(self):
+        """TIMIT's size: the digits cut into 9 frames and repeated, in 48 classes by digit and time."""
+        digits, rng = self.digits, np.random.default_rng(0)
+        count = round(self.share * N_PHONE_SEGMENTS)
+        rows = rng.choice(np.flatnonzero(digits.lengths >= 12), count)
+        lengths, places = rng.integers(6, 13, count), rng.random(count)
+        starts = digits.offsets[rows] + (places * (digits.lengths[rows] - lengths)).astype(int)
+        X = [digits.frames[start : start + n] for start, n in zip(starts, lengths, strict=True)]
+        return Dataset(X, (5 * digits.y[rows] + (5 * places).astype(int)) % 48)
+
+    @cached_property
+    def symbols(self):
+        """The digits, with the signs of their first four features as 16 symbols."""
+        digits = self.digits
+        codes = (digits.frames[:, :4] > 0) @ [[1], [2], [4], [8]]
+        return Dataset(codes, digits.y, lengths=digits.lengths).as_symbols(16)
+
+    def fit(self, kind, data, max_iter=5, **settings):
+        classifier = kind(criterion="ml", max_iter=max_iter, tol=0, random_state=0, **settings)
+        return classifier.fit(data).model_
+
+    @cached_property
+    def hmm(self):
+        """10 classes × 5 states × 4 Gaussians. It may end in any state, as the peers' models do."""
+        model = self.fit(HMMClassifier, self.digits, n_states=5, n_mix=4)
+        return replace(model, exits=np.ones(model.n_states))
+
+    @cached_property
+    def ergodic(self):
+        return self.fit(HMMClassifier, self.digits, n_states=8, topology="ergodic")
+
+    @cached_property
+    def categorical(self):
+        return self.fit(HMMClassifier, self.symbols, n_states=5, emission="categorical")
+
+    @cached_property
+    def codebook(self):
+        some = self.phones.subset(np.arange(min(len(self.phones), 20_000)))
+        return self.fit(HMMClassifier, some, n_states=3, codebook_size=500)
+
+    @cached_property
+    def gmms(self):
+        """10 classes × 20 Gaussians."""
+        return self.fit(GMMClassifier, self.labeled_vectors, n_mix=20)
+
+    @cached_property
+    def diag(self):
+        return self.fit(GMMClassifier, self.vectors, n_mix=512)
+
+    @cached_property
+    def full(self):
+        return self.fit(GMMClassifier, self.vectors, n_mix=96, covariance_type="full")
+
+    @cached_property
+    def tied(self):
+        return self.fit(GMMClassifier, self.vectors, n_mix=96, covariance_type="tied")

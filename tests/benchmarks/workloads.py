@@ -1,0 +1,84 @@
+"""What is timed. Each workload takes the inputs, and returns a function of no arguments."""
+
+from functools import partial
+
+import numpy as np
+
+from ssl_gmm_hmm import HMMClassifier, criteria, optimizers
+from ssl_gmm_hmm.models.engine import Engine
+from ssl_gmm_hmm.models.priors import Prior
+from ssl_gmm_hmm.training.objective import Objective
+
+from .inputs import hide_labels
+
+FIT_ITERATIONS = 10
+
+
+def score(model, data, n_jobs=1):
+    return partial(model.log_likelihood, data, n_jobs)
+
+
+def e_step(model, data, n_jobs=1):
+    """The statistics of each row under its own class."""
+    return partial(model.accumulate, data, np.eye(model.n_classes)[data.labels], n_jobs)
+
+
+def step(model, data, criterion="ml", optimizer="em", n_jobs=1):
+    """One whole step of training: the update, and the passes that evaluate the new model."""
+    criterion = criteria.BY_NAME[criterion]().for_data(data.totals)
+    objective = Objective(data, criterion, Prior(tau=criterion.tau, target=model), n_jobs=n_jobs)
+    method = optimizers.BY_NAME[optimizer]()
+    current, state = method.step(objective, method.begin(objective, model), {})
+    return partial(method.step, objective, current, state)
+
+
+def curvature(model, data):
+    """Λ alone, with all classes equally likely."""
+    scored = Engine(model, data.frames.dtype).score(data.frames, data.offsets, keep=True)
+    P = np.full(scored.scores.shape, 1 / model.n_classes)
+    return partial(scored.curvature, P, np.ones(len(data)))
+
+
+def classify_one(model, data):
+    """The class of the utterance of median length, given as a plain array."""
+    x = np.array(data[int(np.argsort(data.lengths)[len(data) // 2])])
+    return lambda: model.log_likelihood([x])[0]
+
+
+def fit(data):
+    X, y = [np.array(x) for x in data], data.y
+    settings = {"criterion": "ml", "max_iter": FIT_ITERATIONS, "tol": 0, "random_state": 0}
+    return lambda: HMMClassifier(5, 4, **settings).fit(X, y)
+
+
+WORKLOADS = {
+    "score-hmm": lambda i: score(i.hmm, i.digits),
+    "score-hmm-float64": lambda i: score(i.hmm, i.digits64),
+    "score-ergodic": lambda i: score(i.ergodic, i.digits),
+    "score-symbols": lambda i: score(i.categorical, i.symbols),
+    "score-codebook": lambda i: score(i.codebook, i.digits),
+    "score-gmms": lambda i: score(i.gmms, i.labeled_vectors),
+    "score-diag": lambda i: score(i.diag, i.vectors),
+    "score-full": lambda i: score(i.full, i.vectors),
+    "score-tied": lambda i: score(i.tied, i.vectors),
+    "classify-one": lambda i: classify_one(i.hmm, i.digits),
+    "viterbi": lambda i: partial(i.hmm.align, i.digits, i.digits.labels),
+    "posteriors": lambda i: partial(i.hmm.state_posteriors, i.digits, i.digits.labels),
+    "e-step": lambda i: e_step(i.hmm, i.digits),
+    "e-step-float64": lambda i: e_step(i.hmm, i.digits64),
+    "curvature": lambda i: curvature(i.hmm, i.digits.subset(np.arange(len(i.digits) // 10))),
+    "step-hmm": lambda i: step(i.hmm, i.digits),
+    "step-symbols": lambda i: step(i.categorical, i.symbols),
+    "step-gmms": lambda i: step(i.gmms, i.labeled_vectors),
+    "step-diag": lambda i: step(i.diag, i.vectors),
+    "step-full": lambda i: step(i.full, i.vectors),
+    "step-tied": lambda i: step(i.tied, i.vectors),
+    "step-generative": lambda i: step(i.hmm, hide_labels(i.digits, 10), "generative"),
+    "step-codebook": lambda i: step(i.codebook, hide_labels(i.phones, 10), "generative"),
+    "step-mmi": lambda i: step(i.hmm, i.digits, "mmi", "ebw"),
+    "step-hybrid": lambda i: step(i.hmm, hide_labels(i.digits, 2), "hybrid", "ebw"),
+    "step-entropy-cg": lambda i: step(i.hmm, hide_labels(i.digits, 2), "mmi-entropy", "cg"),
+    "step-mmi-lbfgs": lambda i: step(i.hmm, i.digits, "mmi", "lbfgs"),
+    "step-mmi-dem": lambda i: step(i.hmm, i.digits, "mmi", "dem"),
+    "fit": lambda i: fit(i.digits),
+}
