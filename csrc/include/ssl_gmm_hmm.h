@@ -172,7 +172,7 @@ typedef struct sgh_statistics {
 } sgh_statistics;
 
 /* Add the statistics of the kept pass, weighted by weights (n_parts, n_sequences, n_classes) of
- * any sign. Pairs that scored -infinity add nothing. Shares of a frame below 1e-8 (float32) or
+ * any sign. Pairs that scored -infinity add nothing. Shares of a frame below 1e-6 (float32) or
  * 1e-18 (float64) of its sequence's total weight in a part are dropped. */
 SGH_API sgh_status sgh_accumulate(sgh_workspace *workspace, const double *weights, int64_t n_parts,
                                   const sgh_statistics *statistics);

@@ -16,14 +16,14 @@ typedef struct density {
     real *top; /* is raised to it */
 } density;
 
-INLINE void finish_density(const density *job, int t, vec distance) {
+INLINE void finish_density(const density *job, int64_t t, vec distance) {
     vec value = v_max(v_sub(v_set(job->log_norm), distance), v_set(LOWEST_DENSITY));
     value = v_add(value, v_set(job->log_weight));
     v_store(job->out + t, value);
     v_store(job->top + t, v_max(value, v_load(job->top + t)));
 }
 
-INLINE void diagonal_tile(const density *job, int t, int n) {
+INLINE void diagonal_tile(const density *job, int64_t t, int n) {
     const real *x = job->x + t, *whitener = job->whitener;
     vec distances[DIAGONAL_VECTORS];
     for (int v = 0; v < n; v++)
@@ -54,17 +54,20 @@ INLINE void diagonal_density(const density *job, int n_vectors) {
 /* z = A x + b for one panel with this many columns. Returns the next panel. */
 INLINE const real *whiten_panel(panel z, const real *whitener, const real *x, int64_t n_columns,
                                 int n) {
-    const real *a[SGH_PANEL];
-    for (int r = 0; r < SGH_PANEL; r++) {
-        a[r] = whitener + SGH_PANEL + r;
+    for (int r = 0; r < SGH_PANEL; r++)
         for (int v = 0; v < n; v++)
             z[r][v] = v_set(whitener[r]);
+    whitener += SGH_PANEL;
+    for (int64_t d = 0; d < n_columns; d++, whitener += SGH_PANEL) {
+        vec factors[SGH_PANEL];
+        for (int r = 0; r < SGH_PANEL; r++)
+            factors[r] = v_set(whitener[r]);
+        panel_add(z, factors, x + d * SGH_BLOCK, n);
     }
-    multiply_panel(z, a, SGH_PANEL, x, SGH_BLOCK, n_columns, n);
-    return whitener + SGH_PANEL * (1 + n_columns);
+    return whitener;
 }
 
-INLINE void full_tile(const density *job, int t, int n) {
+INLINE void full_tile(const density *job, int64_t t, int n) {
     const real *whitener = job->whitener;
     real *distances = job->out + t; /* in memory, as the panel takes all the registers */
     for (int v = 0; v < n; v++)
@@ -84,21 +87,18 @@ INLINE void full_tile(const density *job, int t, int n) {
 }
 
 static void full_density(const density *job, int n_vectors) {
-    int v = 0;
-    for (; v + PANEL_VECTORS <= n_vectors; v += PANEL_VECTORS)
-        full_tile(job, v * LANES, PANEL_VECTORS);
-    if (n_vectors & 2) full_tile(job, v * LANES, 2);
-    if (n_vectors & 1) full_tile(job, (n_vectors - 1) * LANES, 1);
+    FOR_TILES(n_vectors, full_tile, job);
 }
 
-INLINE void whiten_tile(const sgh_model *model, const real *x, real *out, int n) {
+INLINE void whiten_tile(const sgh_model *model, const real *x, real *out, int64_t t, int n) {
     const real *whitener = model->tied_whitener;
     for (int64_t top = 0; top < model->spec.n_dims; top += SGH_PANEL) {
         panel z;
-        whitener = whiten_panel(z, whitener, x, sgh_min(top + SGH_PANEL, model->spec.n_dims), n);
+        whitener =
+            whiten_panel(z, whitener, x + t, sgh_min(top + SGH_PANEL, model->spec.n_dims), n);
         for (int r = 0; r < SGH_PANEL; r++)
             for (int v = 0; v < n; v++)
-                v_store(out + (top + r) * SGH_BLOCK + v * LANES, z[r][v]);
+                v_store(out + (top + r) * SGH_BLOCK + t + v * LANES, z[r][v]);
     }
 }
 
@@ -108,11 +108,8 @@ static const real *pack_frames(const sgh_model *model, const sgh_block *block,
     real *x = scratch->packed, *whitened = scratch->whitened;
     if (!center_frames(model, block, x)) return NULL;
     if (!model->tied_whitener) return x;
-    int v = 0, n_vectors = block_vectors(block);
-    for (; v + PANEL_VECTORS <= n_vectors; v += PANEL_VECTORS)
-        whiten_tile(model, x + v * LANES, whitened + v * LANES, PANEL_VECTORS);
-    for (; v < n_vectors; v++)
-        whiten_tile(model, x + v * LANES, whitened + v * LANES, 1);
+    int n_vectors = block_vectors(block);
+    FOR_TILES(n_vectors, whiten_tile, model, x, whitened);
     return whitened;
 }
 

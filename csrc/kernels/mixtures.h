@@ -2,32 +2,44 @@
 #ifndef SGH_MIXTURES_H
 #define SGH_MIXTURES_H
 
+#include "exp_log.h"
 #include "gaussians.h"
 
 /* Finish a log-sum-exp whose largest terms are in `scores`. ratios receives each term over the
  * largest, and may be `terms` itself; factors receives 1 over their sum. */
+INLINE void sum_tile(const real *terms, int64_t count, real *scores, real *ratios, real *factors,
+                     int64_t t, int n) {
+    vec totals[WAYS];
+    for (int v = 0; v < n; v++)
+        totals[v] = v_zero();
+    for (int64_t at = t; at < count * SGH_BLOCK; at += SGH_BLOCK) {
+        vec gaps[WAYS];
+        for (int v = 0; v < n; v++)
+            gaps[v] = v_sub(v_load(terms + at + v * LANES), v_load(scores + t + v * LANES));
+        exp_all(gaps, n, COARSE);
+        for (int v = 0; v < n; v++) {
+            v_store(ratios + at + v * LANES, gaps[v]);
+            totals[v] = v_add(totals[v], gaps[v]);
+        }
+    }
+    for (int v = 0; v < n; v++) {
+        totals[v] = v_max(totals[v], v_set(1)); /* 0 only if the score is -infinity */
+        v_store(factors + t + v * LANES, v_div(v_set(1), totals[v]));
+    }
+    log_all(totals, n, COARSE);
+    for (int v = 0; v < n; v++)
+        v_store(scores + t + v * LANES, v_add(v_load(scores + t + v * LANES), totals[v]));
+}
+
 static void sum_terms(const real *terms, int64_t count, int n_vectors, real *scores, real *ratios,
                       real *factors) {
-    int end = n_vectors * LANES;
-    if (count == 1) {
-        for (int t = 0; t < end; t += LANES) {
-            v_store(ratios + t, v_set(1));
-            v_store(factors + t, v_set(1));
-        }
+    if (count != 1) {
+        FOR_TILES(n_vectors, sum_tile, terms, count, scores, ratios, factors);
         return;
     }
-    for (int t = 0; t < end; t += LANES)
-        v_store(factors + t, v_zero());
-    for (int64_t i = 0; i < count; i++, terms += SGH_BLOCK, ratios += SGH_BLOCK)
-        for (int t = 0; t < end; t += LANES) {
-            vec ratio = v_exp(v_sub(v_load(terms + t), v_load(scores + t)), COARSE);
-            v_store(ratios + t, ratio);
-            v_store(factors + t, v_add(v_load(factors + t), ratio));
-        }
-    for (int t = 0; t < end; t += LANES) {
-        vec total = v_max(v_load(factors + t), v_set(1)); /* 0 only if the score is -infinity */
-        v_store(scores + t, v_add(v_load(scores + t), v_log(total, COARSE)));
-        v_store(factors + t, v_div(v_set(1), total));
+    for (int t = 0; t < n_vectors * LANES; t += LANES) {
+        v_store(ratios + t, v_set(1));
+        v_store(factors + t, v_set(1));
     }
 }
 
@@ -50,38 +62,36 @@ static void score_mixtures(const sgh_model *model, const sgh_span *span, const r
 }
 
 /* Add to a Gaussian the frames where its posterior a * b * unit is above the cutoff: usually few.
- * Returns their total weight. */
+ * Returns their total weight. *kept receives a bit for each. */
 INLINE double collect_gaussian(const sgh_model *model, const sgh_tally *tally, int64_t gaussian,
-                               const real *a, const real *b, double unit, int n_vectors) {
-    real posteriors[SGH_BLOCK];
-    uint64_t kept = 0;
+                               const real *a, const real *b, double unit, int n_vectors,
+                               uint64_t *kept) {
+    double posteriors[SGH_BLOCK];
+    uint64_t bits = 0;
     vec cutoff = v_set((real)(model->cutoff / unit));
     for (int t = 0; t < n_vectors * LANES; t += LANES) {
         vec posterior = v_mul(v_load(a + t), v_load(b + t));
-        v_store(posteriors + t, posterior);
-        kept |= (uint64_t)v_bits(v_less(cutoff, v_abs(posterior))) << t;
+        bits |= (uint64_t)v_bits(v_less(cutoff, posterior)) << t;
+        v_store_doubles(posteriors + t, unit == 1
+                                            ? posterior
+                                            : v_mul(v_keep(v_less(cutoff, posterior), posterior),
+                                                    v_set((real)unit)));
     }
-    if (!kept) return 0;
-    int places[SGH_BLOCK], n_listed = 0;
-    double weights[SGH_BLOCK];
-    for (; kept; kept &= kept - 1) {
-        int t = places[n_listed] = lowest_bit(kept);
-        weights[n_listed++] = posteriors[t] * unit * tally->scales[t];
-    }
-    return model->double_kernel->moments(model, tally, gaussian, places, weights, n_listed);
+    if (kept) *kept = bits;
+    return bits ? model->double_kernel->moments(model, tally, gaussian, bits, posteriors) : 0;
 }
 
 /* out = shares * factors, with the shares below the cutoff dropped. Returns whether any is left. */
 static bool scale_shares(const sgh_model *model, const double *shares, const real *factors,
                          int n_vectors, real *out) {
-    double cutoff = model->cutoff;
+    real cutoff = (real)model->cutoff;
     unsigned any = 0;
     for (int t = 0; t < SGH_BLOCK; t++)
         out[t] = (real)shares[t];
     for (int t = 0; t < n_vectors * LANES; t += LANES) {
-        vec share = v_flush(v_load(out + t), (real)cutoff);
-        any |= v_bits(v_less(v_zero(), v_abs(share)));
-        v_store(out + t, v_mul(share, v_load(factors + t)));
+        vec share = v_mul(v_flush(v_load(out + t), cutoff), v_load(factors + t));
+        any |= v_bits(v_less(v_zero(), share));
+        v_store(out + t, share);
     }
     return any != 0;
 }
@@ -98,8 +108,8 @@ static void collect_mixtures(const sgh_model *model, const sgh_span *span, const
             continue;
         const real *ratios = cache + span->first_slot[m] * SGH_BLOCK;
         for (int64_t e = weights->offsets[mixture]; e < weights->offsets[mixture + 1]; e++) {
-            tally->weight_counts[e] +=
-                collect_gaussian(model, tally, weights->index[e], ratios, shares, 1, n_vectors);
+            tally->weight_counts[e] += collect_gaussian(model, tally, weights->index[e], ratios,
+                                                        shares, 1, n_vectors, NULL);
             ratios += SGH_BLOCK;
         }
     }

@@ -1,4 +1,4 @@
-/* Weighted moments of listed frames about a Gaussian's mean, with dimensions across the lanes.
+/* Weighted moments of some frames about a Gaussian's mean, with dimensions across the lanes.
  * They are summed in double, so a variance survives even when the mean is far from the data. */
 #ifndef SGH_MOMENTS_H
 #define SGH_MOMENTS_H
@@ -8,23 +8,24 @@
 #define MOMENT_VECTORS 5
 #define SCATTER_ROWS 4
 
+/* The frames whose bits are set, each with the weight shares[t] * scales[t]. */
 typedef struct listing {
-    const double *frames, *mean, *weights;
-    const int *places;
-    int count;
+    const double *frames, *mean, *shares, *scales;
+    uint64_t bits;
     int64_t padded_dims;
 } listing;
 
-INLINE void diagonal_moments_tile(listing l, int64_t d, double *moments, int n) {
-    double *first = moments + d, *second = first + l.padded_dims;
+/* Returns the total weight, as do the functions below. */
+INLINE double diagonal_moments_tile(listing l, int64_t d, double *moments, int n) {
+    double *first = moments + d, *second = first + l.padded_dims, total = 0;
     vec sums[MOMENT_VECTORS], squares[MOMENT_VECTORS];
-    for (int v = 0; v < n; v++) {
-        sums[v] = v_load(first + v * LANES);
-        squares[v] = v_load(second + v * LANES);
-    }
-    for (int i = 0; i < l.count; i++) {
-        const double *frame = l.frames + l.places[i] * l.padded_dims + d;
-        vec weight = v_set(l.weights[i]);
+    for (int v = 0; v < n; v++)
+        sums[v] = squares[v] = v_zero();
+    for (; l.bits; l.bits &= l.bits - 1) {
+        int t = lowest_bit(l.bits);
+        const double *frame = l.frames + t * l.padded_dims + d;
+        vec weight = v_mul(v_set(l.shares[t]), v_set(l.scales[t]));
+        total += v_first(weight);
         for (int v = 0; v < n; v++) {
             vec residual = v_sub(v_load(frame + v * LANES), v_load(l.mean + d + v * LANES));
             vec weighted = v_mul(weight, residual);
@@ -33,20 +34,28 @@ INLINE void diagonal_moments_tile(listing l, int64_t d, double *moments, int n) 
         }
     }
     for (int v = 0; v < n; v++) {
-        v_store(first + v * LANES, sums[v]);
-        v_store(second + v * LANES, squares[v]);
+        v_store(first + v * LANES, v_add(v_load(first + v * LANES), sums[v]));
+        v_store(second + v * LANES, v_add(v_load(second + v * LANES), squares[v]));
     }
+    return total;
 }
 
-INLINE void diagonal_moments(listing l, double *moments) {
+INLINE double diagonal_moments(listing l, double *moments) {
     int64_t d = 0;
-    for (; d + MOMENT_VECTORS * LANES <= l.padded_dims; d += MOMENT_VECTORS * LANES)
+    for (; d + MOMENT_VECTORS * LANES < l.padded_dims; d += MOMENT_VECTORS * LANES)
         diagonal_moments_tile(l, d, moments, MOMENT_VECTORS);
-    int64_t n_left = (l.padded_dims - d) / LANES;
-    if (n_left == 4) diagonal_moments_tile(l, d, moments, 4);
-    if (n_left == 3) diagonal_moments_tile(l, d, moments, 3);
-    if (n_left == 2) diagonal_moments_tile(l, d, moments, 2);
-    if (n_left == 1) diagonal_moments_tile(l, d, moments, 1);
+    switch ((l.padded_dims - d) / LANES) {
+    case 1:
+        return diagonal_moments_tile(l, d, moments, 1);
+    case 2:
+        return diagonal_moments_tile(l, d, moments, 2);
+    case 3:
+        return diagonal_moments_tile(l, d, moments, 3);
+    case 4:
+        return diagonal_moments_tile(l, d, moments, 4);
+    default:
+        return diagonal_moments_tile(l, d, moments, MOMENT_VECTORS);
+    }
 }
 
 /* out += rows' columns, for SCATTER_ROWS rows and 2 vectors of columns. */
@@ -65,46 +74,59 @@ INLINE void scatter_tile(const double *rows, const double *columns, int count, i
             v_store(out + r * stride + v * LANES, sums[r][v]);
 }
 
-static void full_moments(listing l, int64_t n_dims, double *residuals, double *sums,
-                         double *scatter) {
+static double full_moments(listing l, int64_t n_dims, double *residuals, double *sums,
+                           double *scatter) {
     int64_t stride = l.padded_dims;
-    double *weighted = residuals + SGH_BLOCK * stride;
-    for (int i = 0; i < l.count; i++) {
-        const double *frame = l.frames + l.places[i] * stride;
-        vec weight = v_set(l.weights[i]);
+    double *weighted = residuals + SGH_BLOCK * stride, total = 0;
+    int count = 0;
+    for (; l.bits; l.bits &= l.bits - 1, count++) {
+        int t = lowest_bit(l.bits);
+        vec weight = v_set(l.shares[t] * l.scales[t]);
+        total += v_first(weight);
         for (int64_t d = 0; d < stride; d += LANES) {
-            vec residual = v_sub(v_load(frame + d), v_load(l.mean + d));
-            v_store(residuals + i * stride + d, residual);
-            v_store(weighted + i * stride + d, v_mul(weight, residual));
+            vec residual = v_sub(v_load(l.frames + t * stride + d), v_load(l.mean + d));
+            v_store(residuals + count * stride + d, residual);
+            v_store(weighted + count * stride + d, v_mul(weight, residual));
             v_store(sums + d, v_fma(weight, residual, v_load(sums + d)));
         }
     }
     for (int64_t row = 0; row < n_dims; row += SCATTER_ROWS)
         for (int64_t column = 0; column < row + SCATTER_ROWS; column += 2 * LANES)
-            scatter_tile(weighted + row, residuals + column, l.count, stride,
+            scatter_tile(weighted + row, residuals + column, count, stride,
                          scatter + row * stride + column);
+    return total;
 }
 
 static double add_moments(const sgh_model *model, const sgh_tally *tally, int64_t gaussian,
-                          const int *places, const double *weights, int n_listed) {
+                          uint64_t bits, const double *shares) {
     int64_t padded_dims = model->padded_dims;
-    double *moments = tally->moments + gaussian * tally->moments_size, total = 0;
+    double *moments = tally->moments + gaussian * tally->moments_size, total;
     if (!tally->touched[gaussian]) {
         memset(moments, 0, (size_t)tally->moments_size * sizeof(double));
         tally->touched[gaussian] = true;
     }
     listing l = {tally->frames, model->padded_means + gaussian * padded_dims,
-                 weights,       places,
-                 n_listed,      padded_dims};
-    if (sgh_spec_has_matrices(&model->spec))
-        full_moments(l, model->spec.n_dims, tally->residuals, moments,
-                     tally->tied_scatter ? tally->tied_scatter : moments + padded_dims);
+                 shares,        tally->scales,
+                 bits,          padded_dims};
+    if (sgh_spec_has_matrices(&model->spec) && !model->pivot)
+        total = full_moments(l, model->spec.n_dims, tally->residuals, moments,
+                             tally->tied_scatter ? tally->tied_scatter : moments + padded_dims);
     else
-        diagonal_moments(l, moments);
-    for (int i = 0; i < n_listed; i++)
-        total += weights[i];
+        total = diagonal_moments(l, moments);
+    for (; model->pivot && bits; bits &= bits - 1)
+        tally->frame_shares[lowest_bit(bits)] += shares[lowest_bit(bits)];
     tally->occupancy[gaussian] += total;
     return total;
+}
+
+static void add_pivot_scatter(const sgh_model *model, const sgh_tally *tally) {
+    listing l = {tally->frames,     model->pivot, tally->frame_shares, tally->scales, 0,
+                 model->padded_dims};
+    for (int t = 0; t < SGH_BLOCK; t++)
+        l.bits |= (uint64_t)(tally->frame_shares[t] > 0) << t;
+    double *unused_sums = tally->tied_scatter + model->padded_dims * model->padded_dims;
+    full_moments(l, model->spec.n_dims, tally->residuals, unused_sums, tally->tied_scatter);
+    memset(tally->frame_shares, 0, SGH_BLOCK * sizeof(double));
 }
 
 #endif

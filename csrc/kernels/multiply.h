@@ -1,66 +1,75 @@
-/* Small matrix products, in register tiles of SGH_PANEL rows by up to PANEL_VECTORS vectors. */
+/* Small matrix products, in register tiles of SGH_PANEL rows by up to WAYS vectors of frames. */
 #ifndef SGH_MULTIPLY_H
 #define SGH_MULTIPLY_H
 
 #include "vector.h"
 
-#define PANEL_VECTORS 4
-#define DEPTH_STEP 96 /* rows of the right matrix that stay in the first-level cache */
+#define DEPTH_STEP 84 /* rows of frames that stay in the first-level cache */
 
-typedef vec panel[SGH_PANEL][PANEL_VECTORS];
+typedef vec panel[SGH_PANEL][WAYS];
 
-/* sums[r] += a[r][k * a_step] * b[k] over k, where b has rows of n vectors, b_stride apart. */
-INLINE void multiply_panel(panel sums, const real *const a[SGH_PANEL], int64_t a_step,
-                           const real *b, int64_t b_stride, int64_t depth, int n) {
-    for (int64_t k = 0; k < depth; k++, b += b_stride) {
-        vec factors[SGH_PANEL];
+/* sums[r] += factors[r] * row, for a row of n vectors. */
+INLINE void panel_add(panel sums, const vec factors[SGH_PANEL], const real *row, int n) {
+    for (int v = 0; v < n; v++) {
+        vec frames = v_load(row + v * LANES);
         for (int r = 0; r < SGH_PANEL; r++)
-            factors[r] = v_set(a[r][k * a_step]);
-        for (int v = 0; v < n; v++) {
-            vec column = v_load(b + v * LANES);
-            for (int r = 0; r < SGH_PANEL; r++)
-                sums[r][v] = v_fma(factors[r], column, sums[r][v]);
-        }
+            sums[r][v] = v_fma(factors[r], frames, sums[r][v]);
     }
 }
 
-/* out = a b. Element (i, k) of a is a[i * row_step + k * depth_step]. The rows of b and of out
- * are `stride` apart. */
-typedef struct product {
-    const real *a;
-    int64_t n_rows, row_step, depth, depth_step;
-    const real *b;
-    int64_t n_vectors, stride;
-    real *out;
-} product;
+/* Find the rows of the panel at `top`, and load their sums so far. A short panel repeats a row. */
+INLINE void panel_open(panel sums, int64_t rows[SGH_PANEL], int64_t top, int64_t n_rows,
+                       const real *out, bool first, int n) {
+    for (int r = 0; r < SGH_PANEL; r++) {
+        rows[r] = sgh_min(top + r, n_rows - 1);
+        for (int v = 0; v < n; v++)
+            sums[r][v] = first ? v_zero() : v_load(out + rows[r] * SGH_BLOCK + v * LANES);
+    }
+}
 
-INLINE void multiply_strip(const product *p, int64_t column, int64_t k, int n) {
-    for (int64_t top = 0; top < p->n_rows; top += SGH_PANEL) {
-        const real *a[SGH_PANEL];
-        real *out[SGH_PANEL];
+INLINE void panel_store(panel sums, const int64_t rows[SGH_PANEL], real *out, int n) {
+    for (int r = 0; r < SGH_PANEL; r++)
+        for (int v = 0; v < n; v++)
+            v_store(out + rows[r] * SGH_BLOCK + v * LANES, sums[r][v]);
+}
+
+INLINE void multiply_strip(const real *a, int64_t n_rows, int64_t depth, int64_t begin,
+                           const real *b, real *out, int64_t t, int n) {
+    int64_t end = sgh_min(begin + DEPTH_STEP, depth), rows[SGH_PANEL];
+    for (int64_t top = 0; top < n_rows; top += SGH_PANEL) {
         panel sums;
-        for (int r = 0; r < SGH_PANEL; r++) {
-            int64_t row = sgh_min(top + r, p->n_rows - 1); /* a short panel repeats a row */
-            a[r] = p->a + row * p->row_step + k * p->depth_step;
-            out[r] = p->out + row * p->stride + column;
-            for (int v = 0; v < n; v++)
-                sums[r][v] = k ? v_load(out[r] + v * LANES) : v_zero();
+        panel_open(sums, rows, top, n_rows, out + t, begin == 0, n);
+        for (int64_t k = begin; k < end; k++) {
+            vec factors[SGH_PANEL];
+            for (int r = 0; r < SGH_PANEL; r++)
+                factors[r] = v_set(a[rows[r] * depth + k]);
+            panel_add(sums, factors, b + k * SGH_BLOCK + t, n);
         }
-        multiply_panel(sums, a, p->depth_step, p->b + k * p->stride + column, p->stride,
-                       sgh_min(DEPTH_STEP, p->depth - k), n);
-        for (int r = 0; r < SGH_PANEL; r++)
-            for (int v = 0; v < n; v++)
-                v_store(out[r] + v * LANES, sums[r][v]);
+        panel_store(sums, rows, out + t, n);
     }
 }
 
-static void multiply(product p) {
-    for (int64_t k = 0; k < p.depth; k += DEPTH_STEP) {
-        int64_t v = 0;
-        for (; v + PANEL_VECTORS <= p.n_vectors; v += PANEL_VECTORS)
-            multiply_strip(&p, v * LANES, k, PANEL_VECTORS);
-        if (p.n_vectors & 2) multiply_strip(&p, v * LANES, k, 2);
-        if (p.n_vectors & 1) multiply_strip(&p, (p.n_vectors - 1) * LANES, k, 1);
+/* out (n_rows, SGH_BLOCK) = a (n_rows, depth) times b (depth, SGH_BLOCK). */
+static void multiply(const real *a, int64_t n_rows, int64_t depth, const real *b, int n_vectors,
+                     real *out) {
+    for (int64_t begin = 0; begin < depth; begin += DEPTH_STEP)
+        FOR_TILES(n_vectors, multiply_strip, a, n_rows, depth, begin, b, out);
+}
+
+/* out[i] += columns[k][i] * b[k] over k, for n vectors of each row. If `first`, out starts at 0. */
+INLINE void multiply_listed(const real *const *columns, const real *const *b, int depth,
+                            int64_t n_rows, bool first, real *out, int n) {
+    for (int64_t top = 0; top < n_rows; top += SGH_PANEL) {
+        int64_t rows[SGH_PANEL];
+        panel sums;
+        panel_open(sums, rows, top, n_rows, out, first, n);
+        for (int k = 0; k < depth; k++) {
+            vec factors[SGH_PANEL];
+            for (int r = 0; r < SGH_PANEL; r++)
+                factors[r] = v_set(columns[k][rows[r]]);
+            panel_add(sums, factors, b[k], n);
+        }
+        panel_store(sums, rows, out, n);
     }
 }
 

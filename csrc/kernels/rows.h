@@ -26,7 +26,8 @@ static double blend(double *row, const double *target, double fraction, int64_t 
     vec squares = v_zero();
     for (int64_t i = 0; i < size; i += LANES) {
         /* Gaps shrink geometrically along a chain, and must not become subnormal. */
-        vec gap = v_flush(v_sub(v_load(target + i), v_load(row + i)), 1e-100);
+        vec gap = v_sub(v_load(target + i), v_load(row + i));
+        gap = v_keep(v_less(v_set(1e-100), v_abs(gap)), gap);
         v_store(row + i, v_fma(gap, v_set(fraction), v_load(row + i)));
         squares = v_add(squares, v_mul(gap, gap));
     }

@@ -1,5 +1,5 @@
 /* The one kernel source. Each .c file here compiles it for an instruction set and a precision. */
-#include "codebook.h"
+#include "codebook_counts.h"
 #include "mixtures.h"
 
 static bool emit(const sgh_model *model, const sgh_span *span, const sgh_block *block,
@@ -30,6 +30,6 @@ const sgh_emission_kernel SGH_EMISSION_KERNEL = {LANES, emit, widen_frames, coll
 #    include "moments.h"
 #    include "rows.h"
 
-const sgh_double_kernel SGH_DOUBLE_KERNEL = {LANES,       forward,    best_path, backward,
-                                             add_moments, add_scaled, blend};
+const sgh_double_kernel SGH_DOUBLE_KERNEL = {LANES,       forward,           best_path,  backward,
+                                             add_moments, add_pivot_scatter, add_scaled, blend};
 #endif

@@ -33,6 +33,9 @@ typedef __m256d vec;
 
 INLINE void v_store_doubles(double *p, vec a) { _mm256_storeu_pd(p, a); }
 
+INLINE vec v_from_below(vec a, vec b) { return OP(shuffle)(OP(permute2f128)(a, b, 0x21), b, 5); }
+INLINE vec v_from_above(vec a, vec b) { return OP(shuffle)(a, OP(permute2f128)(a, b, 0x21), 5); }
+
 INLINE void transpose_halves(const vec *rows, vec *out) {
     out[0] = OP(unpacklo)(rows[0], rows[1]);
     out[1] = OP(unpackhi)(rows[0], rows[1]);
@@ -52,6 +55,8 @@ INLINE vec v_max(vec a, vec b) { return OP(max)(a, b); }
 INLINE vec v_min(vec a, vec b) { return OP(min)(a, b); }
 INLINE vec v_abs(vec a) { return OP(andnot)(v_set((real)-0.0), a); }
 INLINE vmask v_less(vec a, vec b) { return OP(cmp)(a, b, _CMP_LT_OQ); }
+INLINE vec v_copy_sign(vec a, vec b) { return OP(or)(a, OP (and)(v_set((real)-0.0), b)); }
+INLINE vec v_keep(vmask m, vec a) { return OP (and)(m, a); }
 INLINE vec v_select(vmask m, vec a, vec b) { return OP(blendv)(b, a, m); }
 INLINE unsigned v_bits(vmask m) { return (unsigned)OP(movemask)(m); }
 INLINE vec v_int_add(vec a, vec b) { return FROM_INT(INT_OP(add)(TO_INT(a), TO_INT(b))); }

@@ -40,6 +40,11 @@ INLINE vec v_max(vec a, vec b) { return OP(max)(a, b); }
 INLINE vec v_min(vec a, vec b) { return OP(min)(a, b); }
 INLINE vec v_abs(vec a) { return OP(abs)(a); }
 INLINE vmask v_less(vec a, vec b) { return COMPARE(a, b, _CMP_LT_OQ); }
+INLINE vec v_copy_sign(vec a, vec b) {
+    return FROM_INT(
+        _mm512_or_si512(TO_INT(a), _mm512_and_si512(TO_INT(v_set((real)-0.0)), TO_INT(b))));
+}
+INLINE vec v_keep(vmask m, vec a) { return OP(maskz_mov)(m, a); }
 INLINE vec v_select(vmask m, vec a, vec b) { return OP(mask_blend)(m, b, a); }
 INLINE unsigned v_bits(vmask m) { return m; }
 INLINE vec v_int_add(vec a, vec b) { return FROM_INT(INT_OP(add)(TO_INT(a), TO_INT(b))); }
@@ -53,6 +58,17 @@ INLINE void v_store_doubles(double *p, vec a) {
     for (int i = 0; i < LANES; i++)
         p[i] = lanes[i];
 }
+
+/* The lanes of a and then b, from lane `first` on. */
+INLINE vec v_window(vec a, vec b, int first) {
+    lane_index index[LANES];
+    for (int i = 0; i < LANES; i++)
+        index[i] = first + i;
+    return OP(permutex2var)(a, _mm512_loadu_si512(index), b);
+}
+
+INLINE vec v_from_below(vec a, vec b) { return v_window(a, b, LANES - 1); }
+INLINE vec v_from_above(vec a, vec b) { return v_window(a, b, 1); }
 
 /* Interleave the lanes of a and b, from lane `first` on. */
 INLINE vec v_zip(vec a, vec b, int first) {

@@ -26,6 +26,8 @@ typedef uint64_t lane_bits;
 #    define FROM_INT vreinterpretq_f64_u64
 
 INLINE void v_store_doubles(double *p, vec a) { vst1q_f64(p, a); }
+INLINE vec v_from_below(vec a, vec b) { return vextq_f64(a, b, 1); }
+INLINE vec v_from_above(vec a, vec b) { return vextq_f64(a, b, 1); }
 #endif
 
 INLINE vec v_load(const real *p) { return OP(vld1q)(p); }
@@ -40,6 +42,8 @@ INLINE vec v_max(vec a, vec b) { return OP(vmaxnmq)(a, b); }
 INLINE vec v_min(vec a, vec b) { return OP(vminq)(a, b); }
 INLINE vec v_abs(vec a) { return OP(vabsq)(a); }
 INLINE vmask v_less(vec a, vec b) { return OP(vcltq)(a, b); }
+INLINE vec v_copy_sign(vec a, vec b) { return OP(vbslq)(TO_INT(v_set((real)-0.0)), b, a); }
+INLINE vec v_keep(vmask m, vec a) { return FROM_INT(INT_OP(vandq)(m, TO_INT(a))); }
 INLINE vec v_select(vmask m, vec a, vec b) { return OP(vbslq)(m, a, b); }
 INLINE vec v_int_add(vec a, vec b) { return FROM_INT(INT_OP(vaddq)(TO_INT(a), TO_INT(b))); }
 INLINE vec v_int_sub(vec a, vec b) { return FROM_INT(INT_OP(vsubq)(TO_INT(a), TO_INT(b))); }

@@ -16,6 +16,11 @@ INLINE vec v_max(vec a, vec b) { return a > b ? a : b; }
 INLINE vec v_min(vec a, vec b) { return a < b ? a : b; }
 INLINE vec v_abs(vec a) { return (real)fabs(a); }
 INLINE vmask v_less(vec a, vec b) { return a < b; }
+INLINE vec v_copy_sign(vec a, vec b) { return (real)copysign(a, b); }
+
+INLINE vec v_keep(vmask m, vec a) { return m ? a : 0; }
 INLINE vec v_select(vmask m, vec a, vec b) { return m ? a : b; }
 INLINE unsigned v_bits(vmask m) { return m; }
 INLINE void v_transpose(vec *rows) { (void)rows; }
+INLINE vec v_from_below(vec a, vec b) { return (void)b, a; }
+INLINE vec v_from_above(vec a, vec b) { return (void)a, b; }

@@ -87,8 +87,8 @@ double sgh_alignment_turn(const sgh_alignment *alignment, const sgh_model *model
 }
 
 /* Run backward a block at a time, copying the rows out at the caller's width. */
-static double smooth(const sgh_model *model, const sgh_span *span, const sgh_alignment *alignment,
-                     int64_t length, double *posteriors) {
+static double smooth(const sgh_model *model, const sgh_span *span, const sgh_scratch *scratch,
+                     const sgh_alignment *alignment, int64_t length, double *posteriors) {
     int64_t stride = span->stride, width = model->max_states;
     size_t row_bytes = (size_t)stride * sizeof(double);
     double *last = alignment->gamma + SGH_BLOCK * stride;
@@ -97,8 +97,8 @@ static double smooth(const sgh_model *model, const sgh_span *span, const sgh_ali
     double score = sgh_alignment_turn(alignment, model, span, length, last);
     for (int64_t t = length - 1; t >= 0; t -= SGH_BLOCK) {
         int64_t n_steps = sgh_min(SGH_BLOCK, t);
-        model->double_kernel->backward(model, span, alignment->trellis + t * stride, last, n_steps,
-                                       alignment->flows, alignment->counts);
+        model->double_kernel->backward(model, span, scratch, alignment->trellis + t * stride, last,
+                                       n_steps, alignment->flows, alignment->counts);
         for (int64_t back = 0; back <= n_steps; back++)
             memcpy(posteriors + (t - back) * width, last - back * stride,
                    (size_t)span->n_states * sizeof(double));
@@ -116,8 +116,9 @@ sgh_status sgh_posteriors(const sgh_model *model, sgh_workspace *workspace, cons
         int64_t length = batch->offsets[n + 1] - batch->offsets[n];
         status = emit_sequence(model, workspace, batch, n, span, alignment.trellis);
         if (status != SGH_OK) break;
-        model->double_kernel->forward(model, span, alignment.trellis, length, true);
-        scores[n] = smooth(model, span, &alignment, length, posteriors);
+        model->double_kernel->forward(model, span, &workspace->scratch, alignment.trellis, length,
+                                      true);
+        scores[n] = smooth(model, span, &workspace->scratch, &alignment, length, posteriors);
         posteriors += length * model->max_states;
     }
     return status;

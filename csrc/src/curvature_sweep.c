@@ -130,8 +130,9 @@ static void visit_frame(sgh_sweep *sweep, bool last) {
     int64_t *places = sweep->places + (sweep->t & 1) * span->n_states, n_active = 0;
     if (!last) /* for the flows */
         sweep->model->double_kernel->backward(
-            sweep->model, span, sweep->alignment.trellis + (sweep->t + 1) * span->stride,
-            gamma + span->stride, 1, sweep->alignment.flows, sweep->alignment.counts);
+            sweep->model, span, sweep->scratch,
+            sweep->alignment.trellis + (sweep->t + 1) * span->stride, gamma + span->stride, 1,
+            sweep->alignment.flows, sweep->alignment.counts);
     for (int64_t j = 0; j < span->n_states; j++) {
         if (gamma[j] == 0) continue;
         places[j] = n_active++;
@@ -160,10 +161,10 @@ static void smooth(const sgh_sweep *sweep, const char *frames, int64_t length) {
     int64_t last = (length - 1) * span->stride;
     sgh_trellis_open(span, a->trellis);
     sgh_emit_frames(model, span, frames, length, sweep->scratch, a->trellis);
-    model->double_kernel->forward(model, span, a->trellis, length, true);
+    model->double_kernel->forward(model, span, sweep->scratch, a->trellis, length, true);
     sgh_alignment_turn(a, model, span, length, a->gamma + last);
-    model->double_kernel->backward(model, span, a->trellis + last, a->gamma + last, length - 1,
-                                   a->flows, a->counts);
+    model->double_kernel->backward(model, span, sweep->scratch, a->trellis + last, a->gamma + last,
+                                   length - 1, a->flows, a->counts);
 }
 
 sgh_status sgh_sweep_run(sgh_sweep *sweep, const char *frames, int64_t length, sgh_arena *arena) {

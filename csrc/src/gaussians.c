@@ -149,6 +149,19 @@ static bool build_tied(sgh_model *model) {
     return true;
 }
 
+/* Moving a scatter from the pivot to a mean cancels the square of their distance, so the means'
+ * average serves as a pivot only if they all lie within 100 deviations of it. */
+static bool find_pivot(const sgh_model *model, double *pivot) {
+    const sgh_model_spec *spec = &model->spec;
+    int64_t n = spec->n_dims;
+    for (int64_t i = 0; i < spec->n_gaussians * n; i++)
+        pivot[i % n] += spec->means[i] / (double)spec->n_gaussians;
+    for (int64_t i = 0; i < spec->n_gaussians * n; i++)
+        if (fabs(spec->means[i] - pivot[i % n]) * model->inverse_factors[i % n * (n + 1)] > 100)
+            return false;
+    return true;
+}
+
 sgh_status sgh_gaussians_build(sgh_model *model) {
     const sgh_model_spec *spec = &model->spec;
     int64_t count = spec->n_gaussians, n = spec->n_dims, lanes = model->double_kernel->lanes;
@@ -165,6 +178,7 @@ sgh_status sgh_gaussians_build(sgh_model *model) {
     if (tied) model->tied_whitener = sgh_model_allocate(model, panels_size(n), model->real_bytes);
     model->inverse_factors = sgh_model_allocate(
         model, full || tied ? sgh_spec_covariance_size(spec) : count * n, sizeof(double));
+    double *pivot = sgh_model_allocate(model, model->padded_dims, sizeof(double));
     if (model->out_of_memory) return SGH_ERROR_MEMORY;
 
     for (int64_t g = 0; g < count; g++)
@@ -172,5 +186,6 @@ sgh_status sgh_gaussians_build(sgh_model *model) {
             model->padded_means[g * model->padded_dims + d] = spec->means[g * n + d];
     find_center(model);
     bool definite = full ? build_full(model) : tied ? build_tied(model) : build_diagonal(model);
+    if (tied && definite && find_pivot(model, pivot)) model->pivot = pivot;
     return definite ? SGH_OK : SGH_ERROR_COVARIANCE;
 }

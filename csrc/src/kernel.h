@@ -32,24 +32,29 @@ typedef struct sgh_scratch {
     void *scores;    /* (n_mixtures) log-likelihoods */
     void *cache;     /* a cache for blocks that keep none */
     double *rows;    /* (SGH_BLOCK, stride) of the trellis, with two more rows before it */
+    double *work;    /* for the recursions */
 } sgh_scratch;
 
-/* What one block gives each mixture in one part, and where the Gaussians' statistics go. */
+/* What one block gives each mixture in one part, and the sums that it is added to. */
 typedef struct sgh_tally {
     int64_t n_active;
     int64_t *active;          /* places in the span's mixtures that have any share */
-    double *shares;           /* (n_active, SGH_BLOCK), at most 1 per frame in all */
+    double *shares;           /* (n_active, SGH_BLOCK), not negative, at most 1 per frame in all */
     double scales[SGH_BLOCK]; /* the weight of each frame, which its shares multiply */
     double *frames;           /* (SGH_BLOCK, padded_dims) */
 
-    double *weight_counts, *occupancy; /* the caller's arrays */
-    double *moments;                   /* per Gaussian: sums, then scatter, in padded rows */
-    double *tied_scatter;
+    double *weight_counts; /* the caller's */
+    double *occupancy;
+    double *moments; /* per Gaussian: sums, then scatter, in padded rows */
     int64_t moments_size;
     bool *touched; /* (n_gaussians): whose moments have been zeroed and added to */
+    double *tied_scatter;
+    double *frame_shares;  /* (SGH_BLOCK): what all Gaussians took, if there is a pivot */
+    double *codebook_sums; /* (n_gaussians, mixtures in whole vectors): counts over weights */
+    bool has_codebook_sums;
 
-    double *residuals; /* (2, SGH_BLOCK, padded_dims) */
-    void *ratios, *active_weights, *by_frame, *counts, *by_gaussian; /* for a codebook */
+    double *residuals;                            /* temporary: (2, SGH_BLOCK, padded_dims) */
+    void *ratios, *ratios_by_frame, *by_gaussian; /* temporary, for a codebook */
 } sgh_tally;
 
 /* Work in the precision of the frames. A block's cache has (n_slots + n_mixtures) rows of reals:
@@ -71,24 +76,34 @@ typedef struct sgh_emission_kernel {
 typedef struct sgh_double_kernel {
     int64_t lanes;
     /* Turn rows of emissions into forward log-probabilities. Unless the rows open a sequence, they
-     * continue from the row before them. The two rows before them must hold no NaN. */
-    void (*forward)(const sgh_model *, const sgh_span *, double *rows, int64_t n_rows, bool opens);
-    /* The same with maxima for sums, over a whole sequence. */
+     * continue from the row before them. The two rows before them must hold no NaN. Only the last
+     * row is sure to stay as it is: the others may take a form that serves `backward` alone. */
+    void (*forward)(const sgh_model *, const sgh_span *, const sgh_scratch *, double *rows,
+                    int64_t n_rows, bool opens);
+    /* The same with maxima for sums, over a whole sequence. All rows stay. */
     void (*best_path)(const sgh_span *, double *rows, int64_t n_rows);
     /* From the state posteriors of one frame, fill the n_steps rows before it. alpha is that
      * frame's forward row. Adds the arcs' posteriors to counts (n_diagonals, stride). flows is
-     * sgh_span_flows_size() doubles, zeroed once per span. */
-    void (*backward)(const sgh_model *, const sgh_span *, const double *alpha, double *gamma,
-                     int64_t n_steps, double *flows, double *counts);
-    /* Add the listed frames of the tally to a Gaussian's moments. Returns their total weight. */
-    double (*moments)(const sgh_model *, const sgh_tally *, int64_t gaussian, const int *places,
-                      const double *weights, int n_listed);
+     * sgh_span_flows_size() doubles, zeroed once per span; a single step leaves them there. */
+    void (*backward)(const sgh_model *, const sgh_span *, const sgh_scratch *, const double *alpha,
+                     double *gamma, int64_t n_steps, double *flows, double *counts);
+    /* Add a Gaussian's shares of the frames whose bits are set to its moments. Returns their
+     * weight. */
+    double (*moments)(const sgh_model *, const sgh_tally *, int64_t gaussian, uint64_t bits,
+                      const double *shares);
+    /* After all Gaussians of a block, add its scatter about the model's pivot. */
+    void (*pivot_scatter)(const sgh_model *, const sgh_tally *);
     /* row += scale * terms. Returns |terms|^2. */
     double (*add_scaled)(double *row, const double *terms, double scale, int64_t size);
     /* row += fraction * (target - row). Returns |target - row|^2 from before. */
     double (*blend)(double *row, const double *target, double fraction, int64_t size);
 } sgh_double_kernel;
 
+static inline int64_t sgh_span_work_size(const sgh_span *span) {
+    return 2 * (span->stride + span->reach);
+}
+
+/* Rows of stride, with `reach` zeros before, between and after them. */
 static inline int64_t sgh_span_flows_size(const sgh_span *span) {
     return span->n_diagonals * (span->stride + span->reach) + span->reach;
 }

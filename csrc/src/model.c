@@ -88,7 +88,7 @@ static sgh_status build(sgh_model *model) {
     bool single = spec->precision == SGH_FLOAT32;
     model->real_bytes = single ? sizeof(float) : sizeof(double);
     model->coarse = single && spec->emission != SGH_EMISSION_CATEGORICAL;
-    model->cutoff = model->coarse ? 1e-8 : 1e-18;
+    model->cutoff = model->coarse ? 1e-6 : 1e-18;
     model->one_state = model->n_states == spec->n_classes;
     model->codebook = is_codebook(spec);
     for (int64_t c = 0; c < spec->n_classes; c++)

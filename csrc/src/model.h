@@ -26,9 +26,10 @@ typedef struct sgh_span {
     int64_t first_state, n_states;
     int64_t stride; /* n_states in whole vectors: the length of a row of the trellis */
     int64_t n_diagonals;
-    int64_t reach;      /* the largest |shift| */
-    int64_t *shifts;    /* (n_diagonals), descending */
-    double *log_arcs;   /* (n_diagonals, stride) by target; -infinity where there is no arc */
+    int64_t reach;   /* the largest |shift| */
+    int64_t *shifts; /* (n_diagonals), descending */
+    double *arcs;    /* (n_diagonals, stride) by target; 0 where there is no arc */
+    double *log_arcs;
     int64_t *arc_entry; /* (n_diagonals, stride): the entry of the transitions, or -1 */
     double *log_start;  /* (stride) */
 
@@ -63,6 +64,7 @@ struct sgh_model {
     double *inverse_factors; /* L^-1 of each covariance L L'; a row of n_dims if diagonal */
     double *padded_means;    /* (n_gaussians, padded_dims) */
     int64_t padded_dims;
+    double *pivot; /* (padded_dims) or NULL: a tied scatter is summed about it, once per frame */
 
     void *allocations; /* a chain of everything to free */
     bool out_of_memory;

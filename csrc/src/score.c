@@ -61,8 +61,8 @@ static sgh_status run_task(const sgh_model *model, const sgh_scratch *scratch,
         sgh_status status = sgh_emit_block(model, span, &block, scratch, cache, rows);
         if (status != SGH_OK) return status;
         for (const sgh_segment *s = block.segments; s < block.segments + block.n_segments; s++) {
-            model->double_kernel->forward(model, span, rows + s->begin * stride, s->end - s->begin,
-                                          s->opens);
+            model->double_kernel->forward(model, span, scratch, rows + s->begin * stride,
+                                          s->end - s->begin, s->opens);
             if (s->closes)
                 close_sequence(model, span, rows + (s->end - 1) * stride, s->length,
                                scores + s->sequence * model->spec.n_classes);

@@ -38,6 +38,7 @@ static void build_arcs(sgh_model *model, sgh_span *span, int64_t *diagonal_of) {
     const sgh_table *arcs = &model->spec.transitions;
     find_diagonals(model, span, diagonal_of);
     int64_t size = span->n_diagonals * span->stride;
+    span->arcs = sgh_model_allocate(model, size, sizeof(double));
     span->log_arcs = sgh_model_allocate(model, size, sizeof(double));
     span->arc_entry = sgh_model_allocate(model, size, sizeof(int64_t));
     if (model->out_of_memory) return;
@@ -50,6 +51,7 @@ static void build_arcs(sgh_model *model, sgh_span *span, int64_t *diagonal_of) {
             int64_t j = arcs->index[e];
             int64_t place = diagonal_of[j - i] * span->stride + j - span->first_state;
             span->arc_entry[place] = e;
+            span->arcs[place] = arcs->values[e];
             if (arcs->values[e] > 0) span->log_arcs[place] = log(arcs->values[e]);
         }
 }

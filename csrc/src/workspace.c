@@ -59,6 +59,7 @@ sgh_status sgh_workspace_prepare(sgh_workspace *workspace, const sgh_model *mode
         scratch->densities = sgh_arena_take(arena, model->max_mixture, row_bytes);
         scratch->scores = sgh_arena_take(arena, span->n_mixtures, row_bytes);
         scratch->cache = sgh_arena_take(arena, sgh_span_cache_bytes(model, span), 1);
+        scratch->work = sgh_arena_take(arena, sgh_span_work_size(span), sizeof(double));
         scratch->rows = sgh_arena_take(arena, (SGH_BLOCK + 2) * span->stride, sizeof(double));
     } while (sgh_arena_retry(arena, &status));
     if (status == SGH_OK) scratch->rows += 2 * span->stride;
