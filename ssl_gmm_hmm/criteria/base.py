@@ -45,6 +45,8 @@ class Batch:
         Frames, sample weights, and row numbers in the whole data set.
     totals : Totals
         The sizes of the whole data set.
+    n_features : int
+        The dims of a frame; 1 for symbols.
     """
 
     scores: np.ndarray
@@ -54,6 +56,7 @@ class Batch:
     weights: np.ndarray
     rows: np.ndarray
     totals: Totals
+    n_features: int = 1
 
     @property
     def labeled(self) -> np.ndarray:
@@ -103,6 +106,8 @@ class Terms:
     priors : ndarray of shape (n, n_classes), optional
         The derivative by the log priors. By default that by the scores, which is right for any
         function of their sum.
+    scales : ndarray of shape (n,), optional
+        The posterior scale κ of the denominator, if it is not 1. Only "dem" needs it.
     """
 
     values: dict[str, np.ndarray]
@@ -110,6 +115,7 @@ class Terms:
     denominator: np.ndarray | None = None
     unlabeled: np.ndarray | None = None
     priors: np.ndarray | None = None
+    scales: np.ndarray | None = None
 
     @classmethod
     def from_gradient(cls, values: dict[str, np.ndarray], W: np.ndarray) -> Self:

@@ -20,11 +20,11 @@ class MMI(Scaled):
 
     Parameters
     ----------
-    tau : float, default 25
+    tau : float, default 10
         I-smoothing: pseudo-frames of the starting model, which is the ML model in a first fit.
-    scale : float, default 1
+    scale : float or "auto", default "auto"
         The posterior scale κ. Unscaled, the posteriors of long sequences are 0 or 1 and teach
-        nothing.
+        nothing. "auto" is 4 / √dims per frame, and 1 if not `per_frame`.
     per_frame : bool, default True
         If True, κ is `scale` / length, at most 1.
     h : float, default 1
@@ -33,7 +33,7 @@ class MMI(Scaled):
 
     name = "mmi"
     per_frame: bool = True
-    tau: float = 25.0
+    tau: float = 10.0
     h: float = 1.0
 
     def __post_init__(self) -> None:
@@ -45,8 +45,9 @@ class MMI(Scaled):
         return False
 
     def __call__(self, batch: Batch) -> Terms:
-        value, Y, P = self._labeled(batch, batch.posteriors(self.scales(batch.lengths)))
-        return Terms({"labeled": value}, Y, P)
+        scales = self.scales(batch)
+        value, Y, P = self._labeled(batch, batch.posteriors(scales))
+        return Terms({"labeled": value}, Y, P, scales=scales)
 
     def _labeled(
         self, batch: Batch, posteriors: Posteriors
@@ -66,20 +67,25 @@ class Hybrid(SemiSupervised, MMI):
     alpha : float or "auto", default "auto"
         "auto" is the number of labeled rows over that of unlabeled rows, at most 1.
     tau, scale, per_frame, h
-        As for `MMI`.
+        As for `MMI`. The scale acts on the labeled rows only.
     """
 
     name = "hybrid"
     per_frame: bool = MMI.per_frame
-    scale: float = MMI.scale
     tau: float = MMI.tau
 
+    def default_alpha(self, totals: Totals) -> float:
+        """l / u, at most 1: the unlabeled rows together weigh no more than the labeled ones."""
+        return totals.labeled / totals.unlabeled if 0 < totals.labeled < totals.unlabeled else 1.0
+
     def __call__(self, batch: Batch) -> Terms:
-        posteriors = batch.posteriors(self.scales(batch.lengths))
+        # Scaled posteriors would spread each unlabeled row over the classes, and blur them.
+        scales = np.where(batch.labeled, self.scales(batch), 1.0)
+        posteriors = batch.posteriors(scales)
         value, Y, P = self._labeled(batch, posteriors)
         alpha = self.unlabeled_weight(batch.totals) * ~batch.labeled
         values = {"labeled": value, "unlabeled": alpha * posteriors.evidence}
-        return Terms(values, Y, P, alpha[:, None] * posteriors.P)
+        return Terms(values, Y, P, alpha[:, None] * posteriors.P, scales=scales)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,11 +102,7 @@ class MMIEntropy(SemiSupervised, MMI):
 
     name = "mmi-entropy"
     per_frame: bool = MMI.per_frame
-    scale: float = MMI.scale
     tau: float = MMI.tau
-
-    def default_alpha(self, totals: Totals) -> float:
-        return 1.0
 
     def row_weight(self, totals: Totals) -> float:
         return 1 / (totals.labeled or totals.unlabeled)
@@ -110,7 +112,7 @@ class MMIEntropy(SemiSupervised, MMI):
         return alpha / totals.unlabeled / self.row_weight(totals) if totals.unlabeled else 0.0
 
     def __call__(self, batch: Batch) -> Terms:
-        scales = self.scales(batch.lengths)
+        scales = self.scales(batch)
         posteriors = batch.posteriors(scales)
         value, Y, P = self._labeled(batch, posteriors)
         mean = self.row_weight(batch.totals)  # 1 / l

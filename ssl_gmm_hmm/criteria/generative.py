@@ -43,12 +43,12 @@ class Generative(SemiSupervised):
     Parameters
     ----------
     alpha : float or "auto", default "auto"
-        "auto" is the number of labeled rows over that of unlabeled rows, at most 1.
+        "auto" is 1, which gives the likelihood of all data.
     top : int, optional
         Accumulate an unlabeled row for its `top` likeliest classes only (Inoue and Ueda, section
         5.4). The objective may then fall.
-    scale : float, default 1
-        The posterior scale κ.
+    scale : float or "auto", default "auto"
+        The posterior scale κ. "auto" is 1, and 4 / √dims if `per_frame`.
     per_frame : bool, default False
         If True, κ is `scale` / length, at most 1.
     tau : float, default 0
@@ -69,7 +69,7 @@ class Generative(SemiSupervised):
         if batch.labeled.all():
             return Terms(values, batch.one_hot())
         alpha = self.unlabeled_weight(batch.totals) * ~batch.labeled
-        P, _, evidence = batch.posteriors(self.scales(batch.lengths))
+        P, _, evidence = batch.posteriors(self.scales(batch))
         if self.top is not None and self.top < P.shape[1]:
             np.put_along_axis(P, np.argpartition(-P, self.top, axis=1)[:, self.top :], 0, axis=1)
         values["unlabeled"] = alpha * evidence

@@ -5,28 +5,34 @@ from typing import Self
 
 import numpy as np
 
-from .._checks import check_number, is_auto
+from .._checks import check_flag, check_number, is_auto
 from ..data import Totals
-from .base import Criterion
+from .base import Batch, Criterion
+
+_AUTO_SCALE = 4.0  # chosen on held-out training rows; docs/criteria.md lists the corpora
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scaled(Criterion):
     """A criterion with a posterior scale κ and a pull toward the starting model."""
 
-    scale: float = 1.0
+    scale: float | str = "auto"
     per_frame: bool = False
     tau: float = 0.0
 
     def __post_init__(self) -> None:
-        check_number("scale", self.scale, above=True)
+        if not is_auto(self.scale):
+            check_number("scale", self.scale, above=True)
+        check_flag("per_frame", self.per_frame)
         check_number("tau", self.tau)
 
-    def scales(self, lengths: np.ndarray) -> np.ndarray:
+    def scales(self, batch: Batch) -> np.ndarray:
         """κ for each row."""
-        if self.per_frame:
-            return np.minimum(self.scale / lengths, 1.0)
-        return np.full(len(lengths), float(self.scale))
+        if not self.per_frame:
+            return np.full(len(batch.lengths), 1.0 if is_auto(self.scale) else float(self.scale))
+        # The spread of a difference between two scores grows with the dims.
+        scale = _AUTO_SCALE / batch.n_features**0.5 if is_auto(self.scale) else float(self.scale)
+        return np.minimum(scale / batch.lengths, 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,5 +57,5 @@ class SemiSupervised(Scaled):
         return float(self.for_data(totals).alpha)
 
     def default_alpha(self, totals: Totals) -> float:
-        """l / u, at most 1: the unlabeled rows together weigh no more than the labeled ones."""
-        return totals.labeled / totals.unlabeled if 0 < totals.labeled < totals.unlabeled else 1.0
+        """What `alpha="auto"` means."""
+        return 1.0

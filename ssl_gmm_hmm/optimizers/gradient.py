@@ -125,13 +125,23 @@ def displacement(model: Model, other: Model) -> Tangent:
     return result
 
 
-def above_floor(gaussians: Gaussians, slope: np.ndarray) -> np.ndarray:
-    """The gradient by the covariances, without what only pushes them into the floor."""
+def pressed_on_floor(gaussians: Gaussians, slope: np.ndarray, margin: float) -> np.ndarray:
+    """Projectors onto the directions within `margin` of the floor that `slope` would shrink."""
     white = Whitener(gaussians)
-    size = 1e-6 / max(np.abs(slope).max(), 1e-100)
-    free = _stretched(white, size * slope)
-    lift = white.squares(gaussians.with_covariances(free).covariances - free)
-    return slope + np.where(np.abs(lift) > 1e-13, lift, 0) / size
+    if not gaussians.has_matrices:
+        share = white.squares(np.broadcast_to(gaussians.floor, gaussians.means.shape))
+        return (share > 1 - margin) * (slope < 0) * 1.0
+    share = white.squares(np.diag(gaussians.floor))
+    if np.trace(share, axis1=-2, axis2=-1).max() < 1 - margin:  # spares the eigenvalues
+        return np.zeros_like(slope)
+    on_floor = _projector(share, 1 - margin)
+    return _projector(-on_floor @ slope @ on_floor, 1e-9 * np.abs(slope).max())
+
+
+def _projector(matrices: np.ndarray, least: float) -> np.ndarray:
+    """Onto the eigenvectors whose eigenvalues exceed `least`."""
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors * (values > least)[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
 def _stretched(white: Whitener, step: np.ndarray) -> np.ndarray:

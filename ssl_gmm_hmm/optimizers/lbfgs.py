@@ -1,15 +1,19 @@
 """Limited-memory BFGS on all parameters."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from .._checks import check_integer
+from ..models import Model
 from .armijo import climb
 from .base import Evaluation, Optimizer, Problem, State
-from .gradient import Tangent, above_floor, gradient, information, moved
+from .gradient import Tangent, gradient, information, moved, pressed_on_floor
 
 _LONGEST = 2.0  # in one coordinate: standard deviations, or the log of a factor
+_FLOOR_MARGIN = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,20 +35,18 @@ class LBFGS(Optimizer):
         check_integer("memory", self.memory)
 
     def step(self, problem: Problem, current: Evaluation, state: State) -> tuple[Evaluation, State]:
-        free = _free_gradient(current, problem.frozen)
-        uphill = _flat(free, free)
+        space = _Space(current, problem.frozen)
+        uphill = space.uphill
         if not uphill.any():
             return current, state
-        fisher = _flat(information(current.model, current.positive + current.denominator), free)
+        fisher = space.flat(information(current.model, current.positive + current.denominator))
         scaling = 1 / (fisher + 1e-6 * fisher.max())
         steps, changes = self._pairs(state, uphill)
-        direction = two_loop(uphill, scaling, steps, changes)
+        direction = space.limited(two_loop(uphill, scaling, steps, changes))
         direction *= min(1, _LONGEST / np.abs(direction).max())
-        slope, start, length = float(uphill @ direction), current.model, 0.0
+        slope, length = float(uphill @ direction), 0.0
         if slope > 0:
-            current, length = climb(
-                problem, current, lambda t: moved(start, _grouped(t * direction, free)), slope, 1.0
-            )
+            current, length = climb(problem, current, partial(space.model_at, direction), slope, 1)
         if not length:  # the memory misleads, or this is the top
             return self.step(problem, current, {}) if len(steps) else (current, {})
         last = {"step": length * direction, "gradient": uphill}
@@ -78,20 +80,38 @@ def two_loop(
     return direction
 
 
-def _free_gradient(current: Evaluation, frozen: frozenset[str]) -> Tangent:
-    """The gradient by the groups that are trained, as far as the variance floor lets them move."""
-    slope = gradient(current.model, current.net)
-    if current.model.gaussians is not None:
-        slope["covariances"] = above_floor(current.model.gaussians, slope["covariances"])
-    return {name: value for name, value in slope.items() if name not in frozen}
+class _Space:
+    """The steps that the frozen groups and the variance floor leave open, as flat vectors."""
 
+    def __init__(self, current: Evaluation, frozen: frozenset[str]) -> None:
+        self._model, gaussians = current.model, current.model.gaussians
+        slope = gradient(current.model, current.net)
+        self._shapes = {name: value.shape for name, value in slope.items() if name not in frozen}
+        self._pressed = np.zeros(0)
+        self._times: np.ufunc = np.multiply
+        if gaussians is not None and "covariances" not in frozen:
+            self._pressed = pressed_on_floor(gaussians, slope["covariances"], _FLOOR_MARGIN)
+            self._times = np.matmul if gaussians.has_matrices else np.multiply
+        self.uphill = self.limited(self.flat(slope))
 
-def _flat(tangent: Tangent, like: Tangent) -> np.ndarray:
-    """The groups that `like` has, as one vector."""
-    return np.concatenate([np.empty(0), *(tangent[name].ravel() for name in like)])
+    def flat(self, tangent: Tangent) -> np.ndarray:
+        return np.concatenate([np.empty(0), *(tangent[name].ravel() for name in self._shapes)])
 
+    def limited(self, vector: np.ndarray) -> np.ndarray:
+        """`vector` without its part in the directions that are pressed onto the floor."""
+        if not self._pressed.any():
+            return vector
+        step, times = self._grouped(vector), self._times
+        part = times(times(self._pressed, step["covariances"]), self._pressed)
+        return self.flat(step | {"covariances": step["covariances"] - part})
 
-def _grouped(vector: np.ndarray, like: Tangent) -> Tangent:
-    """The inverse of `_flat`."""
-    pieces = np.split(vector, np.cumsum([value.size for value in like.values()])[:-1])
-    return {name: piece.reshape(like[name].shape) for name, piece in zip(like, pieces, strict=True)}
+    def model_at(self, vector: np.ndarray, length: float) -> Model:
+        step = self._grouped(length * vector)
+        if self._pressed.any():  # a turning covariance would otherwise drift off the floor
+            step["covariances"] -= 2 * _FLOOR_MARGIN * length * self._pressed
+        return moved(self._model, step)
+
+    def _grouped(self, vector: np.ndarray) -> Tangent:
+        ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()], dtype=int)
+        pieces = zip(self._shapes.items(), np.split(vector, ends), strict=False)
+        return {name: piece.reshape(shape) for (name, shape), piece in pieces}

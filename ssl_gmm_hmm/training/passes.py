@@ -75,6 +75,7 @@ class Pass:
             weights[used],
             numbers[used],
             self.totals,
+            self.model.n_features,
         )
         terms = self.criterion(batch)
         values = self._values(terms, batch)
@@ -97,7 +98,10 @@ class Pass:
             return Sums(values, statistics)
         masses = W[1].sum(axis=1)
         P = W[1] / np.where(masses > 0, masses, 1)[:, None]
-        return Sums(values, statistics, scored.curvature(P, masses))
+        scales = np.ones(len(P))
+        if terms.scales is not None:
+            scales[used] = terms.scales
+        return Sums(values, statistics, scored.curvature(P, masses, scales))
 
     def _wanted(self, labels: np.ndarray, active: np.ndarray) -> np.ndarray | None:
         """The pairs of a row and a class that need a score; None for all."""
