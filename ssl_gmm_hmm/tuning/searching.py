@@ -132,7 +132,9 @@ class _Trials:
     def run(self, alpha: float | None, tau: float) -> bool:
         """Fit with these values, and tell whether they are the best yet."""
         given = {"alpha": alpha, "tau": tau}
-        settings = {name: given[name] for name in given.keys() & self.criterion.__dataclass_fields__}
+        settings = {
+            name: given[name] for name in given.keys() & self.criterion.__dataclass_fields__
+        }
         fitted = variant(self.template, criterion=replace(self.criterion, **settings), alpha="auto")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # dev picks the step
@@ -145,7 +147,7 @@ class _Trials:
 
     def climb(self, name: str) -> None:
         """Vary one value of the best trial upward, and then downward."""
-        start = {"alpha": self.best.alpha, "tau": self.best.tau}
+        start: dict[str, Any] = {"alpha": self.best.alpha, "tau": self.best.tau}
         for factor in (_RUNG, 1 / _RUNG):
             value, misses = start[name], 0
             for _ in range(_MOST_RUNGS):

@@ -146,6 +146,7 @@ def test_conjugate_directions_solve_a_quadratic_in_as_many_steps_as_dims():
 @pytest.mark.parametrize("share", [0.1, 0.5])
 def test_cg_on_a_subset_gets_near_the_top(share):
     X, y = vectors(900, gap=0.5, hidden=0)
+    X += 2 * X[:, :1]  # correlated, so that the ML means are not the best ones
     clf = GMMClassifier(criterion="mmi", optimizer="cg", random_state=0)
     whole = clf.fit(X, y).history_
     part = clf.set_params(optimizer=CG(subset=share)).fit(X, y).history_

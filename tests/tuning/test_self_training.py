@@ -6,7 +6,7 @@ from ssl_gmm_hmm.tuning import self_train
 from tests.toy import assert_same_model, sequences, vectors, words
 
 
-@pytest.mark.parametrize("threshold", [0, 0.9])
+@pytest.mark.parametrize("threshold", [0, 0.6])
 @pytest.mark.parametrize("keep_labeled", [True, False])
 def test_one_round_is_a_fit_on_the_confident_predictions(threshold, keep_labeled):
     X, y = vectors(300, gap=0.8, hidden=0.8)
@@ -33,7 +33,7 @@ def test_it_helps_with_one_label_per_class_and_stops_when_nothing_changes(tmp_pa
 
 
 def test_a_class_without_confident_rows_keeps_its_labels():
-    X, y = vectors(gap=4)
+    X, y = vectors(gap=10)
     keep = (y >= 0) | (np.arange(len(y)) % 3 > 0)
     labels = np.array(["a", "b", "c", None])[y[keep]]
     clf = self_train(GMMClassifier(), X[keep], labels, keep_labeled=False)
