@@ -40,7 +40,7 @@ INLINE void relate_tile(const real *densities, const real *top, real *out, int64
     vec gaps[WAYS];
     for (int v = 0; v < n; v++)
         gaps[v] = v_sub(v_load(densities + t + v * LANES), v_load(top + t + v * LANES));
-    exp_shifted(gaps, n, (real)(-(2 * SHIFT + SGH_SHIFT_MARGIN) * LN2), SHIFT, COARSE);
+    exp_shifted(gaps, n, (real)(-(2 * SHIFT + SGH_SHIFT_MARGIN) * LN2), SHIFT, false, COARSE);
     for (int v = 0; v < n; v++)
         v_store(out + t + v * LANES, gaps[v]);
 }

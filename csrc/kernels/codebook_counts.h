@@ -66,15 +66,12 @@ INLINE void weigh_strip(const sgh_span *span, int64_t size, const sgh_tally *tal
 
 /* Fill tally->ratios_by_frame (SGH_BLOCK, stride). */
 static void transpose_ratios(const sgh_tally *tally, int64_t stride, int n_vectors) {
+    const real *ratios = tally->ratios;
+    real *by_frame = tally->ratios_by_frame;
     for (int64_t m = 0; m < stride; m += LANES)
-        for (int t = 0; t < n_vectors * LANES; t += LANES) {
-            vec square[LANES];
-            for (int i = 0; i < LANES; i++)
-                square[i] = v_load((const real *)tally->ratios + (m + i) * SGH_BLOCK + t);
-            v_transpose(square);
-            for (int i = 0; i < LANES; i++)
-                v_store((real *)tally->ratios_by_frame + (t + i) * stride + m, square[i]);
-        }
+        for (int t = 0; t < n_vectors * LANES; t += LANES)
+            transpose_square(ratios + m * SGH_BLOCK + t, SGH_BLOCK, by_frame + t * stride + m,
+                             stride);
 }
 
 /* One Gaussian's sums over its frames, with mixtures across the lanes. */
@@ -143,6 +140,8 @@ static void collect_codebook(const sgh_model *model, const sgh_span *span, const
     for (int64_t g = 0; g < size; g++) {
         real *sums = (real *)tally->by_gaussian + g * SGH_BLOCK;
         uint64_t bits;
+        prefetch_row((uintptr_t)(cache + g * SGH_BLOCK) -
+                     (uintptr_t)sgh_span_cache_bytes(model, span));
         for (int t = 0; t < n_vectors * LANES; t += LANES)
             v_store(sums + t, v_flush(v_load(sums + t), least));
         collect_gaussian(model, tally, g, cache + g * SGH_BLOCK, sums, unshift, n_vectors, &bits);

@@ -12,8 +12,8 @@
 #define COARSE (SGH_BITS == 32)
 
 #if LANES == 1
-INLINE void exp_shifted(vec *x, int n, real least, int shift, bool coarse) {
-    (void)coarse;
+INLINE void exp_shifted(vec *x, int n, real least, int shift, bool floored, bool coarse) {
+    (void)floored, (void)coarse;
     for (int i = 0; i < n; i++)
         x[i] = x[i] > least ? (real)(exp(x[i]) * ldexp(1, shift)) : 0;
 }
@@ -36,8 +36,8 @@ INLINE void polynomial(vec *out, const vec *x, int n, const double *coefficients
 }
 
 /* exp(x) * 2^shift for x <= 0; exactly 0 for NaN and for x <= least, where the result must still
- * be a normal number. */
-INLINE void exp_shifted(vec *x, int n, real least, int shift, bool coarse) {
+ * be a normal number. If `floored`, those may give exp(least) instead, which is faster. */
+INLINE void exp_shifted(vec *x, int n, real least, int shift, bool floored, bool coarse) {
     /* Fits to exp on |r| <= ln(2) / 2 that are 1 at 0, with relative errors of 9e-8 and 2e-16. */
     static const double SHORT[] = {
         1, 0.9999997069, 0.4999914929, 0.1666763699, 0.04189795221, 0.008290264827};
@@ -57,7 +57,7 @@ INLINE void exp_shifted(vec *x, int n, real least, int shift, bool coarse) {
         vmask kept = v_less(v_set(least), x[i]);
         vec bounded = v_max(x[i], v_set(least));
         vec exponent = v_fma(bounded, v_set((real)(1 / LN2)), rounder);
-        powers[i] = v_keep(kept, v_shift_up(exponent));
+        powers[i] = floored ? v_shift_up(exponent) : v_keep(kept, v_shift_up(exponent));
         x[i] = v_fma(v_sub(exponent, rounder), v_set((real)-LN2), bounded);
     }
     if (coarse)
@@ -96,7 +96,12 @@ INLINE void log_all(vec *x, int n, bool coarse) {
 
 /* exp(x) for the terms of a sum whose largest is 1. Those far below every cutoff are 0. */
 INLINE void exp_all(vec *x, int n, bool coarse) {
-    exp_shifted(x, n, coarse ? -30 : -60, 0, coarse);
+    exp_shifted(x, n, coarse ? -30 : -60, 0, false, coarse);
+}
+
+/* The same where they may stay just above 0. */
+INLINE void exp_floored(vec *x, int n, bool coarse) {
+    exp_shifted(x, n, coarse ? -30 : -60, 0, true, coarse);
 }
 
 INLINE vec v_exp(vec x, bool coarse) {

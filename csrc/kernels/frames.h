@@ -64,7 +64,7 @@ static void spread_scores(const sgh_span *span, const real *scores, int n_frames
 
 static void widen_frames(const sgh_model *model, const sgh_block *block, double *out) {
     int64_t n_dims = model->spec.n_dims, padded = model->padded_dims;
-    memset(out, 0, (size_t)(block->n_frames * padded) * sizeof(double));
+
     for (int t = 0; t < block->n_frames; t++, out += padded) {
         const real *frame = block->frames[t];
         if (n_dims < LANES) {

@@ -11,14 +11,13 @@
 typedef struct density {
     const real *whitener, *x;
     int64_t n_dims;
-    real log_norm, log_weight;
-    real *out; /* receives log_weight + log N(x) */
-    real *top; /* is raised to it */
+    real peak, lowest; /* the largest and least values, log_weight included */
+    real *out;         /* receives log_weight + log N(x) */
+    real *top;         /* is raised to it */
 } density;
 
 INLINE void finish_density(const density *job, int64_t t, vec distance) {
-    vec value = v_max(v_sub(v_set(job->log_norm), distance), v_set(LOWEST_DENSITY));
-    value = v_add(value, v_set(job->log_weight));
+    vec value = v_max(v_sub(v_set(job->peak), distance), v_set(job->lowest));
     v_store(job->out + t, value);
     v_store(job->top + t, v_max(value, v_load(job->top + t)));
 }
@@ -43,12 +42,16 @@ INLINE void diagonal_density(const density *job, int n_vectors) {
     int v = 0;
     for (; v + DIAGONAL_VECTORS <= n_vectors; v += DIAGONAL_VECTORS)
         diagonal_tile(job, v * LANES, DIAGONAL_VECTORS);
-    if (DIAGONAL_VECTORS > 4 && (n_vectors & 4)) {
+    /* A tile takes as long for 1 vector as for 4, so what is left goes in as few as can be. */
+    if (DIAGONAL_VECTORS > 4 && n_vectors - v > 5) {
         diagonal_tile(job, v * LANES, 4);
         v += 4;
     }
-    if (n_vectors & 2) diagonal_tile(job, v * LANES, 2);
-    if (n_vectors & 1) diagonal_tile(job, (n_vectors - 1) * LANES, 1);
+    if (DIAGONAL_VECTORS > 4 && n_vectors - v == 5) diagonal_tile(job, v * LANES, 5);
+    if (n_vectors - v == 4) diagonal_tile(job, v * LANES, 4);
+    if (n_vectors - v == 3) diagonal_tile(job, v * LANES, 3);
+    if (n_vectors - v == 2) diagonal_tile(job, v * LANES, 2);
+    if (n_vectors - v == 1) diagonal_tile(job, v * LANES, 1);
 }
 
 /* z = A x + b for one panel with this many columns. Returns the next panel. */
@@ -86,10 +89,6 @@ INLINE void full_tile(const density *job, int64_t t, int n) {
         finish_density(job, t + v * LANES, v_load(distances + v * LANES));
 }
 
-static void full_density(const density *job, int n_vectors) {
-    FOR_TILES(n_vectors, full_tile, job);
-}
-
 INLINE void whiten_tile(const sgh_model *model, const real *x, real *out, int64_t t, int n) {
     const real *whitener = model->tied_whitener;
     for (int64_t top = 0; top < model->spec.n_dims; top += SGH_PANEL) {
@@ -113,30 +112,38 @@ static const real *pack_frames(const sgh_model *model, const sgh_block *block,
     return whitened;
 }
 
+INLINE void each_density(const sgh_model *model, const int64_t *gaussians,
+                         const double *log_weights, int64_t count, density job, int n_vectors,
+                         bool full) {
+    const real *whiteners = model->whiteners, *log_norms = model->log_norms;
+    int64_t size = model->whitener_size;
+    for (int64_t i = 0; i < count; i++, job.out += SGH_BLOCK) {
+        real log_weight = log_weights ? (real)log_weights[i] : 0;
+        job.whitener = whiteners + gaussians[i] * size;
+        job.peak = log_norms[gaussians[i]] + log_weight;
+        job.lowest = LOWEST_DENSITY + log_weight;
+        prefetch_row((uintptr_t)job.out);
+        if (full)
+            FOR_TILES(n_vectors, full_tile, &job);
+        else
+            diagonal_density(&job, n_vectors);
+    }
+}
+
 /* A row of `out` for each listed Gaussian, plus its log-weight unless log_weights is NULL. top
  * receives each frame's largest. */
 static void log_densities(const sgh_model *model, const int64_t *gaussians,
                           const double *log_weights, int64_t count, const real *x, int n_vectors,
                           real *out, real *top) {
-    bool full = model->spec.covariance_type == SGH_COVARIANCE_FULL;
+    density job = {.x = x, .n_dims = model->spec.n_dims, .out = out, .top = top};
     for (int v = 0; v < n_vectors; v++)
         v_store(top + v * LANES, v_set(-INFINITY));
-    for (int64_t i = 0; i < count; i++) {
-        int64_t g = gaussians[i];
-        density job = {(const real *)model->whiteners + g * model->whitener_size,
-                       x,
-                       model->spec.n_dims,
-                       ((const real *)model->log_norms)[g],
-                       log_weights ? (real)log_weights[i] : 0,
-                       out + i * SGH_BLOCK,
-                       top};
-        if (full) {
-            density copy = job; /* so that job itself can stay in registers */
-            full_density(&copy, n_vectors);
-        } else {
-            diagonal_density(&job, n_vectors);
-        }
-    }
+    if (model->spec.covariance_type == SGH_COVARIANCE_FULL)
+        each_density(model, gaussians, log_weights, count, job, n_vectors, true);
+    else if (n_vectors == SGH_BLOCK / LANES)
+        each_density(model, gaussians, log_weights, count, job, SGH_BLOCK / LANES, false);
+    else
+        each_density(model, gaussians, log_weights, count, job, n_vectors, false);
 }
 
 #endif

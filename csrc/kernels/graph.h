@@ -55,7 +55,7 @@ INLINE void exp_tile(const graph *g, const double *previous, bool coarse, int64_
     vec gaps[WAYS];
     for (int i = 0; i < n; i++)
         gaps[i] = v_sub(v_load(previous + j + i * LANES), v_load(g->tops + j + i * LANES));
-    exp_shifted(gaps, n, LEAST_LOG, 0, coarse);
+    exp_shifted(gaps, n, LEAST_LOG, 0, false, coarse);
     for (int i = 0; i < n; i++)
         v_store(g->linear + j + i * LANES, gaps[i]);
 }

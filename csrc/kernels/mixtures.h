@@ -5,10 +5,9 @@
 #include "exp_log.h"
 #include "gaussians.h"
 
-/* Finish a log-sum-exp whose largest terms are in `scores`. ratios receives each term over the
- * largest, and may be `terms` itself; factors receives 1 over their sum. */
-INLINE void sum_tile(const real *terms, int64_t count, real *scores, real *ratios, real *factors,
-                     int64_t t, int n) {
+/* Finish a log-sum-exp whose largest terms are in `scores`. Each term becomes its ratio to the
+ * largest, and factors receives 1 over their sum. */
+INLINE void sum_tile(real *terms, int64_t count, real *scores, real *factors, int64_t t, int n) {
     vec totals[WAYS];
     for (int v = 0; v < n; v++)
         totals[v] = v_zero();
@@ -16,14 +15,14 @@ INLINE void sum_tile(const real *terms, int64_t count, real *scores, real *ratio
         vec gaps[WAYS];
         for (int v = 0; v < n; v++)
             gaps[v] = v_sub(v_load(terms + at + v * LANES), v_load(scores + t + v * LANES));
-        exp_all(gaps, n, COARSE);
+        exp_floored(gaps, n, COARSE);
         for (int v = 0; v < n; v++) {
-            v_store(ratios + at + v * LANES, gaps[v]);
+            v_store(terms + at + v * LANES, gaps[v]);
             totals[v] = v_add(totals[v], gaps[v]);
         }
     }
     for (int v = 0; v < n; v++) {
-        totals[v] = v_max(totals[v], v_set(1)); /* 0 only if the score is -infinity */
+        totals[v] = v_max(totals[v], v_set(1)); /* less only if the score is -infinity */
         v_store(factors + t + v * LANES, v_div(v_set(1), totals[v]));
     }
     log_all(totals, n, COARSE);
@@ -31,14 +30,13 @@ INLINE void sum_tile(const real *terms, int64_t count, real *scores, real *ratio
         v_store(scores + t + v * LANES, v_add(v_load(scores + t + v * LANES), totals[v]));
 }
 
-static void sum_terms(const real *terms, int64_t count, int n_vectors, real *scores, real *ratios,
-                      real *factors) {
+static void sum_terms(real *terms, int64_t count, int n_vectors, real *scores, real *factors) {
     if (count != 1) {
-        FOR_TILES(n_vectors, sum_tile, terms, count, scores, ratios, factors);
+        FOR_TILES(n_vectors, sum_tile, terms, count, scores, factors);
         return;
     }
     for (int t = 0; t < n_vectors * LANES; t += LANES) {
-        v_store(ratios + t, v_set(1));
+        v_store(terms + t, v_set(1));
         v_store(factors + t, v_set(1));
     }
 }
@@ -46,18 +44,17 @@ static void sum_terms(const real *terms, int64_t count, int n_vectors, real *sco
 static void score_mixtures(const sgh_model *model, const sgh_span *span, const real *x,
                            int n_vectors, const sgh_scratch *scratch, real *cache) {
     const sgh_table *weights = &model->spec.weights;
-    real *terms = scratch->densities, unkept_factors[SGH_BLOCK];
+    real unkept_factors[SGH_BLOCK];
     for (int64_t m = 0; m < span->n_mixtures; m++) {
         int64_t begin = weights->offsets[span->mixtures[m]];
         int64_t count = weights->offsets[span->mixtures[m] + 1] - begin;
         real *scores = (real *)scratch->scores + m * SGH_BLOCK;
+        real *terms = cache ? cache + span->first_slot[m] * SGH_BLOCK : scratch->densities;
+        real *factors = cache ? cache + (span->n_slots + m) * SGH_BLOCK : unkept_factors;
+        prefetch_row((uintptr_t)factors);
         log_densities(model, weights->index + begin, model->log_weights + begin, count, x,
                       n_vectors, terms, scores);
-        if (cache)
-            sum_terms(terms, count, n_vectors, scores, cache + span->first_slot[m] * SGH_BLOCK,
-                      cache + (span->n_slots + m) * SGH_BLOCK);
-        else
-            sum_terms(terms, count, n_vectors, scores, terms, unkept_factors);
+        sum_terms(terms, count, n_vectors, scores, factors);
     }
 }
 
@@ -100,14 +97,17 @@ static void collect_mixtures(const sgh_model *model, const sgh_span *span, const
                              const real *cache, const sgh_tally *tally) {
     const sgh_table *weights = &model->spec.weights;
     int n_vectors = block_vectors(block);
+    uintptr_t to_next = (uintptr_t)sgh_span_cache_bytes(model, span); /* blocks go in reverse */
     for (int64_t a = 0; a < tally->n_active; a++) {
         int64_t m = tally->active[a], mixture = span->mixtures[m];
+        const real *factors = cache + (span->n_slots + m) * SGH_BLOCK;
         real shares[SGH_BLOCK];
-        if (!scale_shares(model, tally->shares + a * SGH_BLOCK,
-                          cache + (span->n_slots + m) * SGH_BLOCK, n_vectors, shares))
+        prefetch_row((uintptr_t)factors - to_next);
+        if (!scale_shares(model, tally->shares + a * SGH_BLOCK, factors, n_vectors, shares))
             continue;
         const real *ratios = cache + span->first_slot[m] * SGH_BLOCK;
         for (int64_t e = weights->offsets[mixture]; e < weights->offsets[mixture + 1]; e++) {
+            prefetch_row((uintptr_t)ratios - to_next);
             tally->weight_counts[e] += collect_gaussian(model, tally, weights->index[e], ratios,
                                                         shares, 1, n_vectors, NULL);
             ratios += SGH_BLOCK;

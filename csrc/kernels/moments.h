@@ -19,8 +19,10 @@ typedef struct listing {
 INLINE double diagonal_moments_tile(listing l, int64_t d, double *moments, int n) {
     double *first = moments + d, *second = first + l.padded_dims, total = 0;
     vec sums[MOMENT_VECTORS], squares[MOMENT_VECTORS];
-    for (int v = 0; v < n; v++)
-        sums[v] = squares[v] = v_zero();
+    for (int v = 0; v < n; v++) {
+        sums[v] = v_load(first + v * LANES);
+        squares[v] = v_load(second + v * LANES);
+    }
     for (; l.bits; l.bits &= l.bits - 1) {
         int t = lowest_bit(l.bits);
         const double *frame = l.frames + t * l.padded_dims + d;
@@ -34,8 +36,8 @@ INLINE double diagonal_moments_tile(listing l, int64_t d, double *moments, int n
         }
     }
     for (int v = 0; v < n; v++) {
-        v_store(first + v * LANES, v_add(v_load(first + v * LANES), sums[v]));
-        v_store(second + v * LANES, v_add(v_load(second + v * LANES), squares[v]));
+        v_store(first + v * LANES, sums[v]);
+        v_store(second + v * LANES, squares[v]);
     }
     return total;
 }
@@ -44,18 +46,12 @@ INLINE double diagonal_moments(listing l, double *moments) {
     int64_t d = 0;
     for (; d + MOMENT_VECTORS * LANES < l.padded_dims; d += MOMENT_VECTORS * LANES)
         diagonal_moments_tile(l, d, moments, MOMENT_VECTORS);
-    switch ((l.padded_dims - d) / LANES) {
-    case 1:
-        return diagonal_moments_tile(l, d, moments, 1);
-    case 2:
-        return diagonal_moments_tile(l, d, moments, 2);
-    case 3:
-        return diagonal_moments_tile(l, d, moments, 3);
-    case 4:
-        return diagonal_moments_tile(l, d, moments, 4);
-    default:
-        return diagonal_moments_tile(l, d, moments, MOMENT_VECTORS);
-    }
+    int64_t n_left = (l.padded_dims - d) / LANES;
+    if (n_left == 1) return diagonal_moments_tile(l, d, moments, 1);
+    if (n_left == 2) return diagonal_moments_tile(l, d, moments, 2);
+    if (n_left == 3) return diagonal_moments_tile(l, d, moments, 3);
+    if (n_left == 4) return diagonal_moments_tile(l, d, moments, 4);
+    return diagonal_moments_tile(l, d, moments, MOMENT_VECTORS);
 }
 
 /* out += rows' columns, for SCATTER_ROWS rows and 2 vectors of columns. */

@@ -1,4 +1,4 @@
-/* Updates of rows of doubles, in whole vectors, for the curvature. */
+/* Simple work on rows of doubles, in whole vectors. */
 #ifndef SGH_ROWS_H
 #define SGH_ROWS_H
 
@@ -10,6 +10,12 @@ INLINE double sum_lanes(vec a) {
     for (int i = 0; i < LANES; i++)
         total += lanes[i];
     return total;
+}
+
+static void transpose_block(const double *rows, int64_t stride, double *columns) {
+    for (int64_t j = 0; j < stride; j += LANES)
+        for (int t = 0; t < SGH_BLOCK; t += LANES)
+            transpose_square(rows + t * stride + j, stride, columns + j * SGH_BLOCK + t, SGH_BLOCK);
 }
 
 static double add_scaled(double *row, const double *terms, double scale, int64_t size) {

@@ -7,6 +7,9 @@ static bool emit(const sgh_model *model, const sgh_span *span, const sgh_block *
     const real *x = pack_frames(model, block, scratch);
     if (!x) return false;
     int n_vectors = block_vectors(block);
+    for (int64_t at = 0; cache && at < block->n_frames * span->stride;
+         at += SGH_BLOCK * sizeof(real) / sizeof(double))
+        prefetch_row((uintptr_t)(rows + at)); /* a kept trellis is fresh memory */
     if (model->codebook)
         score_codebook(model, span, x, n_vectors, scratch, cache ? cache : scratch->cache);
     else
@@ -30,6 +33,7 @@ const sgh_emission_kernel SGH_EMISSION_KERNEL = {LANES, emit, widen_frames, coll
 #    include "moments.h"
 #    include "rows.h"
 
-const sgh_double_kernel SGH_DOUBLE_KERNEL = {LANES,       forward,           best_path,  backward,
-                                             add_moments, add_pivot_scatter, add_scaled, blend};
+const sgh_double_kernel SGH_DOUBLE_KERNEL = {LANES,           forward,     best_path,
+                                             backward,        add_moments, add_pivot_scatter,
+                                             transpose_block, add_scaled,  blend};
 #endif

@@ -25,8 +25,9 @@ typedef struct pass {
 
     const sgh_span *span;
     sgh_block block;
-    double *gamma;   /* (SGH_BLOCK, stride), after a row for the frame before the block */
-    double *carried; /* that row, saved for the next block */
+    double *gamma;    /* (SGH_BLOCK, stride), after a row for the frame before the block */
+    double *carried;  /* that row, saved for the next block */
+    double *by_state; /* gamma transposed; one row of ones if classes have one state */
     double *flows, *arc_counts;
     int64_t *place_of; /* each mixture's place among a tally's active ones, plus 1 */
 } pass;
@@ -46,6 +47,7 @@ static sgh_status take_memory(pass *p, sgh_arena *arena) {
             if (p->parts) p->parts[i] = next;
         }
         p->gamma = sgh_arena_take(arena, SGH_BLOCK + 1, row_bytes);
+        p->by_state = sgh_arena_take(arena, SGH_BLOCK, row_bytes);
         p->carried = sgh_arena_take(arena, 1, row_bytes);
         p->flows = sgh_arena_take(arena, sgh_span_flows_size(span), sizeof(double));
         p->arc_counts = sgh_arena_take(arena, span->n_diagonals, row_bytes);
@@ -56,6 +58,8 @@ static sgh_status take_memory(pass *p, sgh_arena *arena) {
            (size_t)((SGH_BLOCK + 1) * row_bytes)); /* rows without weight count as 0 times this */
     memset(p->place_of, 0, (size_t)span->n_mixtures * sizeof(int64_t));
     p->gamma += span->stride;
+    for (int t = 0; t < SGH_BLOCK; t++)
+        p->by_state[t] = 1;
     return SGH_OK;
 }
 
@@ -164,13 +168,17 @@ static void count_only_path(const pass *p, const part *own) {
     }
 }
 
-static double *activate(const pass *p, sgh_tally *tally, int64_t mixture) {
-    if (!p->place_of[mixture]) {
-        memset(tally->shares + tally->n_active * SGH_BLOCK, 0, SGH_BLOCK * sizeof(double));
+/* Add shares * gamma to a mixture's row of the tally, which is made if it is new. */
+static void add_shares(const pass *p, sgh_tally *tally, int64_t mixture, const double *shares,
+                       const double *gamma) {
+    bool fresh = !p->place_of[mixture];
+    if (fresh) {
         tally->active[tally->n_active++] = mixture;
         p->place_of[mixture] = tally->n_active;
     }
-    return tally->shares + (p->place_of[mixture] - 1) * SGH_BLOCK;
+    double *out = tally->shares + (p->place_of[mixture] - 1) * SGH_BLOCK;
+    for (int t = 0; t < SGH_BLOCK; t++)
+        out[t] = (fresh ? 0 : out[t]) + shares[t] * gamma[t];
 }
 
 /* Turn the state posteriors into each mixture's share of each frame, for the weights of one sign:
@@ -187,15 +195,9 @@ static void share_frames(const pass *p, part *own, int sign) {
             double share = direction * own->shares[c * SGH_BLOCK + t];
             shares[t] = (share + fabs(share)) / 2;
         }
-        for (int64_t j = offsets[c] - offsets[0]; j < offsets[c + 1] - offsets[0]; j++) {
-            double *out = activate(p, tally, span->state_mixture[j]);
-            if (p->model->one_state)
-                for (int t = 0; t < SGH_BLOCK; t++)
-                    out[t] += shares[t];
-            else
-                for (int t = 0; t < SGH_BLOCK; t++)
-                    out[t] += shares[t] * p->gamma[t * span->stride + j];
-        }
+        for (int64_t j = offsets[c] - offsets[0]; j < offsets[c + 1] - offsets[0]; j++)
+            add_shares(p, tally, span->state_mixture[j], shares,
+                       p->by_state + (p->model->one_state ? 0 : j * SGH_BLOCK));
     }
     for (int64_t a = 0; a < tally->n_active; a++)
         p->place_of[tally->active[a]] = 0;
@@ -212,6 +214,7 @@ static void count_emissions(const pass *p, const void *cache) {
         sgh_emit_block(model, p->span, &p->block, scratch, scratch->cache, scratch->rows);
         cache = scratch->cache;
     }
+    if (!model->one_state) model->double_kernel->transpose(p->gamma, p->span->stride, p->by_state);
     for (part *own = p->parts; own < p->parts + p->n_parts; own++)
         for (int sign = POSITIVE; sign <= NEGATIVE; sign++) {
             share_frames(p, own, sign);

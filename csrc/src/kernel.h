@@ -65,7 +65,7 @@ typedef struct sgh_emission_kernel {
      * Returns false if a frame is not finite. */
     bool (*emit)(const sgh_model *, const sgh_span *, const sgh_block *, const sgh_scratch *,
                  void *cache, double *rows);
-    /* Copy the block's frames to padded rows of doubles. */
+    /* Copy the block's frames to padded rows of doubles. The padding is left alone. */
     void (*widen)(const sgh_model *, const sgh_block *, double *frames);
     /* Divide the tally's shares among the Gaussians, and add up their statistics. */
     void (*collect)(const sgh_model *, const sgh_span *, const sgh_block *, const sgh_scratch *,
@@ -93,6 +93,8 @@ typedef struct sgh_double_kernel {
                       const double *shares);
     /* After all Gaussians of a block, add its scatter about the model's pivot. */
     void (*pivot_scatter)(const sgh_model *, const sgh_tally *);
+    /* Turn rows (SGH_BLOCK, stride) into columns (stride, SGH_BLOCK). */
+    void (*transpose)(const double *rows, int64_t stride, double *columns);
     /* row += scale * terms. Returns |terms|^2. */
     double (*add_scaled)(double *row, const double *terms, double scale, int64_t size);
     /* row += fraction * (target - row). Returns |target - row|^2 from before. */

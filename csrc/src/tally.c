@@ -49,6 +49,7 @@ void sgh_tally_open(sgh_tally *tally, const sgh_model *model, const sgh_statisti
     tally->weight_counts = statistics->weights + part * spec->weights.offsets[spec->n_mixtures];
     memset(tally->touched, 0, (size_t)spec->n_gaussians * sizeof(bool));
     memset(tally->occupancy, 0, (size_t)spec->n_gaussians * sizeof(double));
+    memset(tally->frames, 0, (size_t)model->padded_dims * SGH_BLOCK * sizeof(double));
     memset(tally->frame_shares, 0, SGH_BLOCK * sizeof(double));
     if (tally->tied_scatter)
         memset(tally->tied_scatter, 0, (size_t)tied_size(model) * sizeof(double));

@@ -84,7 +84,7 @@ class Inputs:
 
     @cached_property
     def phones(self):
-        """TIMIT's size: the digits cut into 9 frames and repeated, in 48 classes by digit and time."""
+        """TIMIT's size: pieces of the digits of about 9 frames, in 48 classes by digit and time."""
         digits, rng = self.digits, np.random.default_rng(0)
         count = round(self.share * N_PHONE_SEGMENTS)
         rows = rng.choice(np.flatnonzero(digits.lengths >= 12), count)
