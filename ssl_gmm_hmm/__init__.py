@@ -5,19 +5,30 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ._core import cpu_kernel
-    from .data import Dataset
+    from .data import Dataset, ShardedDataset
     from .estimators import GMMClassifier, HMMClassifier, load
+    from .training import use_cluster
 
 __version__ = "0.1.0"
-__all__ = ["Dataset", "GMMClassifier", "HMMClassifier", "cpu_kernel", "load"]
+__all__ = [
+    "Dataset",
+    "GMMClassifier",
+    "HMMClassifier",
+    "ShardedDataset",
+    "cpu_kernel",
+    "load",
+    "use_cluster",
+]
 
 # Names load on first use, so that `Dataset` and `--help` do not wait for scikit-learn.
 _HOMES = {
     "Dataset": "data",
     "GMMClassifier": "estimators",
     "HMMClassifier": "estimators",
+    "ShardedDataset": "data",
     "cpu_kernel": "_core",
     "load": "estimators",
+    "use_cluster": "training",
 }
 
 

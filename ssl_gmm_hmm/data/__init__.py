@@ -1,5 +1,8 @@
 """Sequences, their labels, and the checks of both."""
 
-from .dataset import Dataset, Totals
+from .census import Totals
+from .dataset import Dataset
+from .shard_files import is_sharded
+from .sharded import ShardedDataset
 
-__all__ = ["Dataset", "Totals"]
+__all__ = ["Dataset", "ShardedDataset", "Totals", "is_sharded"]

@@ -3,22 +3,19 @@
 import copy
 import json
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, Self
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
-from .frames import check_finite, offsets_of, ranges, stack
+from .census import Census, Totals
+from .drawing import draw_in_turns
+from .frames import check_finite, column_names, offsets_of, ranges, stack
+from .joining import aligned, join_ids
 from .labels import UNLABELED, check_weights, encode_labels, find
 from .symbols import check_alphabet, encode_symbols
-
-
-class Totals(NamedTuple):
-    """Sizes of a whole data set, with each row counted by its sample weight."""
-
-    labeled: float
-    unlabeled: float
-    labeled_frames: float
-    unlabeled_frames: float
 
 
 class Dataset:
@@ -54,6 +51,11 @@ class Dataset:
         Whether `X` was one vector per row.
     """
 
+    on_disk = False
+    first_row = 0  # of a block or a span, in the data set that it is part of
+    origin: Path | None = None  # the file that a block comes from
+    checksum: str | None = None  # of that file, while `frames` are all of its frames
+
     def __init__(
         self,
         X: Any,
@@ -75,7 +77,7 @@ class Dataset:
         self.classes, self.labels = encode_labels(y, len(self), self.n_frames, unlabeled)
         self.weights = check_weights(sample_weight, len(self))
         if feature_names is None and self.alphabet is None:
-            feature_names = _column_names(X, self.n_features)
+            feature_names = column_names(X, self.n_features)
         self.feature_names = _names("feature_names", feature_names, self.n_features, "columns")
         self.front_end = json.loads(json.dumps(front_end))  # as a model file will give it back
 
@@ -93,9 +95,13 @@ class Dataset:
 
     def __repr__(self) -> str:
         return (
-            f"Dataset({len(self)} sequences, {self.n_frames} frames, {self.n_features} dims, "
-            f"{len(self.classes)} classes, {(~self.labeled).sum()} unlabeled)"
+            f"{type(self).__name__}({len(self)} sequences, {self.n_frames} frames, "
+            f"{self.n_features} dims, {len(self.classes)} classes, "
+            f"{self.census.rows[0]:.0f} unlabeled)"
         )
+
+    def __sizeof__(self) -> int:
+        return self.frames.nbytes + self.offsets.nbytes + self.labels.nbytes
 
     @property
     def n_frames(self) -> int:
@@ -106,6 +112,11 @@ class Dataset:
     def n_features(self) -> int:
         """The dims of a frame."""
         return self.frames.shape[1]
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of the frames; the coarser one, if shards differ."""
+        return self.frames.dtype
 
     @property
     def lengths(self) -> np.ndarray:
@@ -122,57 +133,75 @@ class Dataset:
         """The labels as objects, with None for an unlabeled row."""
         return np.array([*self.classes.tolist(), None], object)[self.labels]
 
+    @cached_property
+    def census(self) -> Census:
+        """The rows and frames of each class."""
+        return Census.of(self.labels, self.lengths, self.weights, len(self.classes))
+
     @property
     def totals(self) -> Totals:
         """The weighted counts of labeled and unlabeled rows and frames."""
-        labeled = self.labeled
-        rows = np.bincount(labeled, self.weights, 2).tolist()
-        frames = np.bincount(labeled, self.weights * self.lengths, 2).tolist()
-        return Totals(rows[1], rows[0], frames[1], frames[0])
+        return self.census.totals
 
     @property
     def class_weights(self) -> np.ndarray:
         """The summed sample weights of each class."""
-        return np.bincount(self.labels + 1, self.weights, len(self.classes) + 1)[1:]
+        return self.census.weighted_rows[1:].copy()
 
     def name(self, row: int) -> str:
         """How messages refer to a row."""
-        return f"sequence {row}" + ("" if self.ids is None else f" ({self.ids[row]})")
+        known_as = "" if self.ids is None else f" ({self.ids[row]})"
+        where = "" if self.origin is None else f" in {self.origin}"
+        return f"sequence {self.first_row + row}{known_as}{where}"
 
     def locate(self, frame: int) -> str:
         """How messages refer to one of the stacked frames."""
         row = int(np.searchsorted(self.offsets, frame, "right")) - 1
         return f"{self.name(row)}, frame {frame - self.offsets[row]}"
 
-    def subset(self, rows: Any) -> Self:
-        """The rows picked by indices, a mask or a slice. `classes` stays whole."""
-        rows = np.arange(len(self))[rows]
-        lengths = self.lengths[rows]
-        return self._replace(
-            frames=self.frames[ranges(self.offsets[rows], lengths)],
-            offsets=offsets_of(lengths),
-            labels=self.labels[rows],
-            weights=self.weights[rows],
-            ids=None if self.ids is None else self.ids[rows],
-        )
+    def blocks(self, *, labeled_only: bool = False) -> Iterator["Dataset"]:
+        """The rows in order, as data sets that fit in memory: this one, or each shard.
 
-    def sample(self, max_frames: int, rng: np.random.Generator) -> Self:
-        """Random rows of about `max_frames` frames, or all rows if they fit.
+        `labeled_only` leaves out the blocks that have no labeled row.
+        """
+        if not labeled_only or self.totals.labeled:
+            yield self
+
+    def load(self) -> "Dataset":
+        """All rows in memory."""
+        return self
+
+    def span(self, start: int, stop: int) -> Self:
+        """A run of rows, without a copy. Messages keep calling them by their numbers."""
+        offsets, rows = self.offsets[start : stop + 1], slice(start, stop)
+        frames = self.frames[offsets[0] : offsets[-1]]
+        return self._rows(rows, frames, offsets - offsets[0], first_row=self.first_row + start)
+
+    def split(self, n_pieces: int) -> list[Self]:
+        """At most `n_pieces` spans with about equally many frames."""
+        marks = np.linspace(0, self.n_frames, n_pieces + 1).astype(np.int64)
+        return self._split_at(np.searchsorted(self.offsets, marks))
+
+    def subset(self, rows: Any) -> "Dataset":
+        """The rows picked by indices, a mask or a slice. `classes` stays whole."""
+        rows = self._row_numbers(rows)
+        lengths = self.offsets[rows + 1] - self.offsets[rows]
+        frames = self.frames.take(ranges(self.offsets[rows], lengths), axis=0)
+        return self._rows(rows, frames, offsets_of(lengths), first_row=0, origin=None)
+
+    def sample(self, max_frames: int, rng: np.random.Generator) -> "Dataset":
+        """Random rows of about `max_frames` frames, or all rows if they fit, in memory.
 
         The classes and the unlabeled rows take turns, so that rare ones stay whole.
         """
         if self.n_frames <= max_frames:
-            return self
-        order = rng.permutation(len(self))
-        order = order[self.weights[order] > 0]
-        order = order[np.argsort(self.labels[order], kind="stable")]
-        turn = np.arange(len(order)) - np.searchsorted(self.labels[order], self.labels[order])
-        order = order[np.argsort(turn, kind="stable")]
-        n_rows = max(np.searchsorted(np.cumsum(self.lengths[order]), max_frames), (turn == 0).sum())
-        return self.subset(np.sort(order[:n_rows]))
+            return self.load()
+        return self.subset(draw_in_turns(self, max_frames, int(rng.integers(2**31)))).load()
 
     def with_labels(self, y: Any, *, unlabeled: Any = -1) -> Self:
         """The same frames with other labels; `y=None` hides them all."""
+        if y is None:
+            return self._recoded(np.full(len(self.classes), UNLABELED), np.empty(0, np.int64))
         classes, labels = encode_labels(y, len(self), self.n_frames, unlabeled)
         return self._replace(classes=classes, labels=labels)
 
@@ -180,17 +209,27 @@ class Dataset:
         """The same frames with other sample weights."""
         return self._replace(weights=check_weights(sample_weight, len(self)))
 
+    def rename_classes(self, names: Any) -> Self:
+        """Give each of `classes` another label. Equal ones merge, and None hides a class's."""
+        if len(names) != len(self.classes):
+            raise ValueError(f"there are {len(names)} names for {len(self.classes)} classes")
+        classes, codes = encode_labels(names, len(names), 0, None)
+        return self._recoded(codes, classes)
+
     def with_classes(self, classes: np.ndarray) -> Self:
         """The same rows with `labels` indexing `classes`, which must hold every label in use."""
-        labels = np.append(find(self.classes, classes), UNLABELED)[self.labels]
-        lost = self.labeled & (labels == UNLABELED) & (self.weights > 0)
-        if lost.any():
-            row = int(np.argmax(lost))
-            raise ValueError(
-                f"{self.name(row)} has the label {self.y[row]!r}, which is none of the "
-                f"model's classes {classes[:30].tolist()}"
-            )
-        return self._replace(classes=classes, labels=labels)
+        if classes.dtype == self.classes.dtype and np.array_equal(classes, self.classes):
+            return self
+        codes = find(self.classes, classes)
+        if (codes < 0).any() and self.class_weights[codes < 0].any():
+            for block in self.blocks(labeled_only=True):
+                lost = np.append(codes < 0, False)[block.labels] & (block.weights > 0)
+                for row in np.flatnonzero(lost)[:1].tolist():
+                    raise ValueError(
+                        f"{block.name(row)} has the label {block.y[row]!r}, which is none of the "
+                        f"model's classes {classes[:30].tolist()}"
+                    )
+        return self._recoded(codes, classes)
 
     def with_columns(self, feature_names: Sequence[str] | np.ndarray) -> Self:
         """The named columns, in that order."""
@@ -201,7 +240,7 @@ class Dataset:
         columns = find(names, own)
         if (columns < 0).any():
             raise ValueError(f"the data lack the columns {names[columns < 0].tolist()}")
-        return self._replace(frames=self.frames.take(columns, axis=1), feature_names=names)
+        return self._columns(columns, names)
 
     def as_symbols(self, alphabet: Any = None) -> Self:
         """Code text or whole numbers against an alphabet: a size, a string or a list.
@@ -227,55 +266,63 @@ class Dataset:
 
     @staticmethod
     def concatenate(parts: Sequence["Dataset"]) -> "Dataset":
-        """Join data sets of one kind. Named columns are matched by name."""
+        """Join data sets of one kind; what is on disk stays there. Columns are matched by name."""
         if not parts:
             raise ValueError("there are no data sets to join")
-        first = parts[0]
-        parts = _aligned(parts)
-        known = [part.classes for part in parts if len(part.classes)] or [first.classes]
-        if len({classes.dtype.kind in "US" for classes in known}) > 1:
-            raise ValueError("cannot join data sets with text labels and with numeric labels")
-        classes = np.unique(np.concatenate(known))
-        ids = [np.arange(len(p)).astype(str) if p.ids is None else p.ids for p in parts]
+        parts = aligned(parts)
+        return max(parts, key=lambda part: part.on_disk)._join(parts)
+
+    # A ShardedDataset defers the next three and `_replace`, and through them most methods above.
+
+    def _columns(self, columns: np.ndarray, names: np.ndarray) -> Self:
+        return self._replace(frames=self.frames.take(columns, axis=1), feature_names=names)
+
+    def _recoded(self, codes: np.ndarray, classes: np.ndarray) -> Self:
+        """Class `c` becomes `classes[codes[c]]`, or no label for -1."""
+        return self._replace(classes=classes, labels=np.append(codes, UNLABELED)[self.labels])
+
+    def _join(self, parts: Sequence["Dataset"]) -> "Dataset":
+        """Join `parts` that are aligned."""
         return parts[0]._replace(
             frames=np.concatenate([part.frames for part in parts]),
             offsets=offsets_of(np.concatenate([part.lengths for part in parts])),
-            classes=classes,
-            labels=np.concatenate([part.with_classes(classes).labels for part in parts]),
+            labels=np.concatenate([part.labels for part in parts]),
             weights=np.concatenate([part.weights for part in parts]),
-            ids=np.concatenate(ids) if any(part.ids is not None for part in parts) else None,
+            ids=join_ids(parts),
             is_table=all(part.is_table for part in parts),
+            first_row=0,
+            origin=None,
         )
+
+    def _rows(self, rows: Any, frames: np.ndarray, offsets: np.ndarray, **changes: Any) -> Self:
+        return self._replace(
+            frames=frames,
+            offsets=offsets,
+            labels=self.labels[rows],
+            weights=self.weights[rows],
+            ids=None if self.ids is None else self.ids[rows],
+            **changes,
+        )
+
+    def _row_numbers(self, rows: Any) -> np.ndarray:
+        """Indices, a mask or a slice as indices from 0, in memory for the picked rows only."""
+        if isinstance(rows, slice):
+            return np.arange(*rows.indices(len(self)))
+        np.broadcast_to(False, len(self))[rows]  # for NumPy's checks
+        rows = np.asarray(rows)
+        return (
+            np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.int64) % (len(self) or 1)
+        )
+
+    def _split_at(self, edges: np.ndarray) -> list[Self]:
+        return [self.span(*ends) for ends in pairwise(np.unique(edges.astype(np.int64)).tolist())]
 
     def _replace(self, **changes: Any) -> Self:
         """A shallow copy with attributes that the caller has checked."""
         other = copy.copy(self)
-        vars(other).update(changes)
+        vars(other).pop("census", None)
+        vars(other).update({"checksum": None} if "frames" in changes else {}, **changes)
         return other
-
-
-def check_front_end(found: dict[str, Any] | None, expected: dict[str, Any] | None) -> None:
-    """Refuse features that were computed in another way, if both ways are known."""
-    # "reading" says how a file was laid out, which leaves no trace in the features.
-    ways = [{k: v for k, v in (way or {}).items() if k != "reading"} for way in (found, expected)]
-    if all(ways) and ways[0] != ways[1]:
-        raise ValueError(f"the data come from the front end {ways[0]}, not from {ways[1]}")
-
-
-def _aligned(parts: Sequence[Dataset]) -> Sequence[Dataset]:
-    """The parts in one alphabet and one order of columns."""
-    first = parts[0]
-    alphabets = [part.alphabet for part in parts if part.alphabet is not None]
-    if alphabets:
-        alphabet = np.unique(np.concatenate(alphabets))
-        return [part.as_symbols(alphabet) for part in parts]
-    for part in parts:
-        if part.n_features != first.n_features:
-            raise ValueError(f"cannot join data of {first.n_features} and {part.n_features} dims")
-        check_front_end(part.front_end, first.front_end)
-    if first.feature_names is None:
-        return parts
-    return [p if p.feature_names is None else p.with_columns(first.feature_names) for p in parts]
 
 
 def _names(what: str, names: Any, size: int, unit: str) -> np.ndarray | None:
@@ -285,15 +332,3 @@ def _names(what: str, names: Any, size: int, unit: str) -> np.ndarray | None:
     if array.shape != (size,):
         raise ValueError(f"{what} has {array.size} names for {size} {unit}")
     return array
-
-
-def _column_names(X: Any, n_features: int) -> list[str] | None:
-    """The text column names of a data frame, or of a list of them."""
-    tables = X if isinstance(X, list | tuple) else [X]
-    names = list(getattr(tables[0], "columns", ()))
-    if len(names) != n_features or not all(isinstance(name, str) for name in names):
-        return None
-    for row, table in enumerate(tables):
-        if list(getattr(table, "columns", names)) != names:
-            raise ValueError(f"sequence {row} has other columns than sequence 0")
-    return names

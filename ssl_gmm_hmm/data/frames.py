@@ -41,6 +41,18 @@ def offsets_of(lengths: Any) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
+def column_names(X: Any, n_features: int) -> list[str] | None:
+    """The text column names of a data frame, or of a list of them."""
+    tables = X if isinstance(X, list | tuple) else [X]
+    names = list(getattr(tables[0], "columns", ()))
+    if len(names) != n_features or not all(isinstance(name, str) for name in names):
+        return None
+    for row, table in enumerate(tables):
+        if list(getattr(table, "columns", names)) != names:
+            raise ValueError(f"sequence {row} has other columns than sequence 0")
+    return names
+
+
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """`arange(start, start + length)` for each pair, end to end."""
     offsets = offsets_of(lengths)

@@ -3,7 +3,7 @@
 import copy
 import os
 import warnings
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -19,9 +19,13 @@ from ..models.model import GROUPS
 from ..training import auto, recipe
 from ..training.history import Choice, Iteration, Outcome
 from ..training.loop import Trainer
+from ..training.progress import Progress
 from ..training.settings import Settings
+from .checkpoint import Checkpoint, identify
 from .model_file import write_classifier
 from .prediction import Predictor, draw_seed
+
+_MOST_TRANSDUCED = 1_000_000  # rows on disk; more would fill memory and the model file
 
 
 class Classifier(Predictor):
@@ -59,8 +63,11 @@ class Classifier(Predictor):
         lengths: Any = None,
         sample_weight: Any = None,
         dev: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
     ) -> Self:
         """Train on labeled and unlabeled sequences. A failed fit leaves the classifier as it was.
+
+        Ctrl-C raises KeyboardInterrupt, and leaves it fitted as of the last finished iteration.
 
         Parameters
         ----------
@@ -74,6 +81,8 @@ class Classifier(Predictor):
             Counts: 2 is a duplicate and 0 a removal.
         dev : Dataset or (X, y), optional
             Labeled rows on which to keep the best model and to stop early.
+        checkpoint : path, optional
+            A file to write after each iteration. If it exists, the fit resumes from it.
         """
         params = self._params()
         settings = Settings(**{field.name: params[field.name] for field in fields(Settings)})
@@ -84,16 +93,33 @@ class Classifier(Predictor):
         else:
             data = self._new_data(X, y, lengths, sample_weight).with_classes(self.classes_)
             names, front_end = getattr(self, "feature_names_in_", None), self.front_end_
-        if not data.weights.any():
+        if not data.census.rows.any():
             raise ValueError("every sample weight is zero")
         trainer = self._trainer(settings, data, dev)
-        train = auto.train if is_auto(settings.criterion) else recipe.train
-        outcome = train(data, settings, trainer, start)
 
-        fitted = copy.copy(self)
-        fitted._keep(outcome, data.classes, names, front_end)
-        fitted.transduction_ = data.classes[fitted._row_classes(data)]
-        self.__dict__ = fitted.__dict__
+        def fitted(outcome: Outcome) -> Classifier:
+            other = copy.copy(self)
+            other._keep(outcome, data.classes, names, front_end)
+            return other
+
+        file, progress = None, Progress()
+        if checkpoint is not None:
+            file = Checkpoint(checkpoint, identify(params, data, trainer.dev, start), trainer.seed)
+            trainer, progress = replace(trainer, seed=file.seed), file.progress(fitted)
+        train, outcome = auto.train if is_auto(settings.criterion) else recipe.train, None
+        try:
+            outcome = train(data, settings, replace(trainer, progress=progress), start)
+            result = fitted(outcome)
+            if file is not None:
+                file.write(result, progress.stages)
+            if not data.on_disk or len(data) <= _MOST_TRANSDUCED:
+                result.transduction_ = data.classes[result._row_classes(data)]
+        except KeyboardInterrupt:
+            # To resume a warm start, the next call must begin at the same model.
+            if (kept := outcome or progress.latest) and not (file and params["warm_start"]):
+                self.__dict__ = fitted(kept).__dict__
+            raise
+        self.__dict__ = result.__dict__
         _warn_about(outcome, trainer)
         return self
 
@@ -105,7 +131,8 @@ class Classifier(Predictor):
         symbols = self._params()["emission"] == "categorical"
         known = self._dataset(X, y, None, None, symbols)
         new = self._dataset(X_new, None, None, None, symbols).with_labels(None)
-        return self.fit(Dataset.concatenate([known, new])).transduction_[len(known) :]
+        classes = self.fit(Dataset.concatenate([known, new])).transduction_
+        return classes[len(known) :] if len(classes) else self.predict(new)
 
     def adapt(self, X: Any, y: Any = None, *, lengths: Any = None, tau: float = 20.0) -> Self:
         """Return a copy that is adapted to new data, such as other speakers. It needs no labels.
@@ -128,7 +155,7 @@ class Classifier(Predictor):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted classifier to a .npz file, atomically. `load` reads it."""
         check_is_fitted(self)
-        write_classifier(self, path)
+        write_classifier(self, path, {}, {})
 
     def _set_parameters(self, arguments: dict[str, Any]) -> None:
         """Store the arguments of `__init__` unchanged, as scikit-learn requires."""

@@ -78,7 +78,8 @@ class HMMClassifier(Classifier):
     model_ : Model
     classes_ : ndarray of shape (n_classes,)
     transduction_ : ndarray of shape (n_sequences,)
-        The label of each training row, or its predicted class if it had none.
+        The label of each training row, or its predicted class if it had none. Empty after more
+        than a million rows on disk; use `predict` there.
     history_ : list of Iteration
         The last stage of training: its starting model, and then each step.
     n_iter_, best_iter_ : int

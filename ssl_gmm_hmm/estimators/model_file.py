@@ -52,7 +52,12 @@ _OBJECTS: dict[str, Any] = {
 }
 
 
-def write_classifier(classifier: Any, path: str | os.PathLike[str]) -> None:
+def write_classifier(
+    classifier: Any,
+    path: str | os.PathLike[str],
+    more_header: Mapping[str, Any],
+    more_arrays: Mapping[str, np.ndarray],
+) -> None:
     """Save a fitted classifier. A subclass is saved as the library's class that it extends."""
     kind: Any = next(
         kind for kind in type(classifier).__mro__ if kind.__module__.startswith(__package__)
@@ -69,8 +74,13 @@ def write_classifier(classifier: Any, path: str | os.PathLike[str]) -> None:
         "choices": {name: [encode(v) for v in pick] for name, pick in classifier.choices_.items()},
         "feature_names": None if names is None else names.tolist(),
         "front_end": classifier.front_end_,
+        **more_header,
     }
-    arrays = {"classes": classifier.classes_, "transduction": classifier.transduction_}
+    arrays = {
+        "classes": classifier.classes_,
+        "transduction": classifier.transduction_,
+        **more_arrays,
+    }
     write_archive(path, "model", VERSION, header, arrays | model_to_arrays(classifier.model_))
 
 

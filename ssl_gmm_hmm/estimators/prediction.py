@@ -9,10 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_integer
 from ..data import Dataset
-from ..data.dataset import check_front_end
+from ..data.joining import check_front_end
 from ..data.labels import find
 from ..models import Model
-from ..models.model import refuse_impossible
 from ..models.sampling import sample
 
 
@@ -32,12 +31,13 @@ class Predictor(ClassifierMixin, BaseEstimator):
 
     def predict(self, X: Any, *, lengths: Any = None) -> np.ndarray:
         """The likeliest class of each sequence."""
-        best = self._joint(self._new_data(X, None, lengths)).argmax(axis=1)
-        return self.classes_[best]
+        data = self._new_data(X, None, lengths)
+        return self.classes_[self.model_.classify(data, self.n_jobs)]
 
     def predict_log_proba(self, X: Any, *, lengths: Any = None) -> np.ndarray:
         """log P(c | X_n), by Bayes' rule on the unscaled scores."""
-        joint = self._joint(self._new_data(X, None, lengths))
+        data = self._new_data(X, None, lengths)
+        joint = self.model_.log_joint(data, self.n_jobs)
         joint -= joint.max(axis=1, keepdims=True)
         return joint - np.log(np.exp(joint).sum(axis=1, keepdims=True))
 
@@ -61,7 +61,7 @@ class Predictor(ClassifierMixin, BaseEstimator):
                 f"y holds labels such as {data.classes[0].item()!r}, but the model's classes "
                 f"are such as {self.classes_[0].item()!r}"
             )
-        right = self._joint(data).argmax(axis=1) == known[data.labels]
+        right = self.model_.classify(data, self.n_jobs) == known[data.labels]
         return float(np.average(right, weights=data.weights * data.labeled))
 
     def align(self, X: Any, y: Any = None, *, lengths: Any = None) -> list[np.ndarray]:
@@ -89,18 +89,12 @@ class Predictor(ClassifierMixin, BaseEstimator):
             raise ValueError(f"{label!r} is none of the classes {self.classes_.tolist()}")
         return sample(self.model_, classes, length, rng)[0], self.classes_[classes]
 
-    def _joint(self, data: Dataset) -> np.ndarray:
-        joint = self.model_.log_likelihood(data, self.n_jobs)
-        joint += self.model_.log_priors
-        refuse_impossible(np.isneginf(joint.max(axis=1)), data, slice(0, len(data)))
-        return joint
-
     def _row_classes(self, data: Dataset) -> np.ndarray:
         """The index of each row's label, or of its predicted class where it has none."""
         labels = data.with_classes(self.classes_).labels
         if (labels >= 0).all():
             return labels
-        return np.where(labels >= 0, labels, self._joint(data).argmax(axis=1))
+        return np.where(labels >= 0, labels, self.model_.classify(data, self.n_jobs))
 
     def _new_data(self, X: Any, y: Any, lengths: Any, sample_weight: Any = None) -> Dataset:
         """Data for the fitted model: in its columns, of its front end, and of its dims."""

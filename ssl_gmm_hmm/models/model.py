@@ -1,20 +1,19 @@
 """One structure for every GMM and HMM classifier."""
 
+import operator
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Any, Self, TypeVar
+from functools import cached_property, partial, reduce
+from typing import Any, Self
 
 import numpy as np
 
 from ..data import Dataset
-from .chunks import map_in_order, split_rows
+from .chunks import Chunk, map_chunks
 from .engine import Engine
 from .gaussians import Gaussians
 from .statistics import Statistics
 from .tables import Table, read_only
-
-Result = TypeVar("Result")
 
 TABLES = ("priors", "start", "transitions", "weights")
 GROUPS = (*TABLES, "means", "covariances")  # what training updates, and `freeze` names
@@ -117,13 +116,18 @@ class Model:
         """The class scores log p(X_n | c), of shape (n_sequences, n_classes)."""
         data = self.conform(data)
         scores = np.empty((len(data), self.n_classes))
+        return self._fill(scores, lambda chunk: chunk.score().scores, data, n_jobs)
 
-        def fill(engine: Engine, rows: slice, offsets: np.ndarray) -> None:
-            scores[rows] = engine.score(data.frames, offsets).scores
+    def log_joint(self, data: Any, n_jobs: int | None = 1) -> np.ndarray:
+        """log p(X_n, c). A sequence that is impossible in every class is an error."""
+        data = self.conform(data)
+        return self._fill(np.empty((len(data), self.n_classes)), self._joint, data, n_jobs)
 
-        for _ in self.map_chunks(fill, data, n_jobs):
-            pass
-        return scores
+    def classify(self, data: Any, n_jobs: int | None = 1) -> np.ndarray:
+        """The index of each sequence's likeliest class, without holding all their scores."""
+        data = self.conform(data)
+        best = np.empty(len(data), np.int64)
+        return self._fill(best, lambda chunk: self._joint(chunk).argmax(axis=1), data, n_jobs)
 
     def accumulate(self, data: Any, W: Any, n_jobs: int | None = 1) -> Statistics:
         """The statistics of each sequence under each class, summed with the weights `W`.
@@ -140,42 +144,42 @@ class Model:
             )
         parts = W if W.ndim == 3 else W[None]
 
-        def gather(engine: Engine, rows: slice, offsets: np.ndarray) -> Statistics:
-            weights = np.ascontiguousarray(parts[:, rows])
+        def gather(chunk: Chunk) -> Statistics:
+            weights = np.ascontiguousarray(chunk.given.swapaxes(0, 1))
             if not np.isfinite(weights).all():
                 raise ValueError("W must be finite")
-            wanted = weights.any(axis=0)
-            return engine.score(data.frames, offsets, wanted, keep=True).accumulate(weights)
+            return chunk.score(weights.any(axis=0), keep=True).accumulate(weights)
 
-        total = sum(self.map_chunks(gather, data, n_jobs), Statistics.zeros(self, len(parts)))
+        zeros = Statistics.zeros(self, len(parts))
+        add = partial(reduce, operator.add)
+        total = sum(
+            map_chunks(gather, add, self, data, n_jobs, per_row=parts.swapaxes(0, 1)), zeros
+        )
         return total if W.ndim == 3 else total[0]
 
     def align(self, data: Any, classes: Any, n_jobs: int | None = 1) -> list[np.ndarray]:
         """The likeliest state of each frame (Viterbi), given an index of a class per sequence."""
-        data = self.conform(data)
-        classes = self._check_classes(classes, len(data))
 
-        def decode(engine: Engine, rows: slice, offsets: np.ndarray) -> list[np.ndarray]:
-            states, log_probs = engine.viterbi(data.frames, offsets, classes[rows])
-            refuse_impossible(np.isneginf(log_probs), data, rows)
+        def decode(chunk: Chunk) -> list[np.ndarray]:
+            offsets = chunk.offsets
+            states, log_probs = chunk.engine.viterbi(chunk.block.frames, offsets, chunk.given)
+            chunk.refuse_impossible(np.isneginf(log_probs))
             return np.split(states, offsets[1:-1] - offsets[0])
 
-        return [path for paths in self.map_chunks(decode, data, n_jobs) for path in paths]
+        return self._per_sequence(decode, data, classes, n_jobs)
 
     def state_posteriors(self, data: Any, classes: Any, n_jobs: int | None = 1) -> list[np.ndarray]:
         """A (frames, states) array per sequence, given an index of a class for each."""
-        data = self.conform(data)
-        classes = self._check_classes(classes, len(data))
-        widths = np.diff(self.state_offsets)[classes]
 
-        def smooth(engine: Engine, rows: slice, offsets: np.ndarray) -> list[np.ndarray]:
-            posteriors = engine.posteriors(data.frames, offsets, classes[rows])
+        def smooth(chunk: Chunk) -> list[np.ndarray]:
+            offsets, widths = chunk.offsets, np.diff(self.state_offsets)[chunk.given]
+            posteriors = chunk.engine.posteriors(chunk.block.frames, offsets, chunk.given)
             starts = offsets[:-1] - offsets[0]
-            refuse_impossible(~(posteriors[starts].sum(axis=1) > 0), data, rows)
+            chunk.refuse_impossible(~(posteriors[starts].sum(axis=1) > 0))
             pieces = np.split(posteriors, starts[1:])
-            return [piece[:, :width] for piece, width in zip(pieces, widths[rows], strict=True)]
+            return [piece[:, :width] for piece, width in zip(pieces, widths, strict=True)]
 
-        return [piece for pieces in self.map_chunks(smooth, data, n_jobs) for piece in pieces]
+        return self._per_sequence(smooth, data, classes, n_jobs)
 
     def reestimated(self, statistics: Statistics, frozen: Collection[str] = ()) -> Self:
         """The M-step: the likeliest model for `statistics`, but for the `frozen` groups."""
@@ -210,20 +214,6 @@ class Model:
         if dtype not in self._engines:
             self._engines[dtype] = Engine(self, dtype)
         return self._engines[dtype]
-
-    def map_chunks(
-        self,
-        function: Callable[[Engine, slice, np.ndarray], Result],
-        data: Dataset,
-        n_jobs: int | None,
-    ) -> Iterator[Result]:
-        """Yield `function(engine, rows, offsets of the rows)` for each chunk, in order."""
-        engine = self.engine(data.frames.dtype)
-        return map_in_order(
-            lambda rows: function(engine, rows, data.offsets[rows.start : rows.stop + 1]),
-            split_rows(data.offsets, engine.chunk_frames),
-            n_jobs,
-        )
 
     def check(self) -> None:
         """Raise a ValueError that names the cause, unless the model is sound."""
@@ -269,21 +259,41 @@ class Model:
         """How many Gaussians or symbols the mixtures draw from."""
         return len(np.asarray(self.alphabet) if self.gaussians is None else self.gaussians)
 
-    def _check_classes(self, classes: Any, n_rows: int) -> np.ndarray:
-        indices = np.asarray(classes)
-        valid = indices.dtype.kind in "iu" and indices.shape in ((), (n_rows,))
+    def _joint(self, chunk: Chunk) -> np.ndarray:
+        joint = chunk.score().scores + self.log_priors
+        if np.isneginf(joint.min()):
+            chunk.refuse_impossible(np.isneginf(joint.max(axis=1)))
+        return joint
+
+    def _fill(
+        self,
+        out: np.ndarray,
+        rows_of: Callable[[Chunk], np.ndarray],
+        data: Dataset,
+        n_jobs: int | None,
+    ) -> np.ndarray:
+        first = 0
+        for rows in map_chunks(rows_of, lambda parts: np.concatenate([*parts]), self, data, n_jobs):
+            out[first : first + len(rows)] = rows
+            first += len(rows)
+        return out
+
+    def _per_sequence(
+        self,
+        arrays_of: Callable[[Chunk], list[np.ndarray]],
+        data: Any,
+        classes: Any,
+        n_jobs: int | None,
+    ) -> list[np.ndarray]:
+        data, indices = self.conform(data), np.asarray(classes)
+        valid = indices.dtype.kind in "iu" and indices.shape in ((), (len(data),))
         if not valid or ((indices < 0) | (indices >= self.n_classes)).any():
             raise ValueError(
                 f"classes must be an index from 0 to {self.n_classes - 1} per sequence"
             )
-        return np.broadcast_to(indices, n_rows).astype(np.int64)
+        indices = np.broadcast_to(indices, len(data)).astype(np.int64)
+        return _flat(map_chunks(arrays_of, _flat, self, data, n_jobs, per_row=indices))
 
 
-def refuse_impossible(impossible: np.ndarray, data: Dataset, rows: slice) -> None:
-    """Name the first of `rows` that the model gives the probability 0."""
-    if impossible.any():
-        row = rows.start + int(np.argmax(impossible))
-        raise ValueError(
-            f"{data.name(row)}, of {len(data[row])} frames, has the probability 0: no allowed path "
-            "of that length ends in a final state, or no state can emit one of its frames"
-        )
+def _flat(lists: Iterator[list[np.ndarray]]) -> list[np.ndarray]:
+    return [array for arrays in lists for array in arrays]

@@ -1,6 +1,9 @@
 """The one training loop."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from tqdm import tqdm
@@ -9,11 +12,13 @@ from ..criteria import Criterion
 from ..criteria.base import softmax
 from ..data import Dataset
 from ..models import Model
+from ..models.cluster import use_cluster
 from ..models.priors import Prior
 from ..optimizers import Optimizer
 from ..optimizers.base import Evaluation, State
 from .history import Iteration, Outcome
 from .objective import Objective
+from .progress import Progress, Stage
 
 MAX_ITER = 50
 TOL = 1e-4
@@ -32,6 +37,8 @@ class Trainer:
     dev : Dataset or None
         Labeled rows by which to keep the best model, and to stop after `patience` steps
         without a better one.
+    progress : Progress or None
+        Where each finished iteration is noted, and where those of an earlier run are found.
     """
 
     max_iter: int = MAX_ITER
@@ -42,6 +49,13 @@ class Trainer:
     n_jobs: int | None = 1
     seed: int = 0
     verbose: bool = False
+    progress: Progress | None = None
+
+    @contextmanager
+    def aside(self) -> Iterator[Self]:
+        """A trainer for trials on a sample: on local threads, and repeated when a fit resumes."""
+        with use_cluster(None):
+            yield replace(self, progress=None)
 
     def run(
         self, model: Model, data: Dataset, criterion: Criterion, optimizer: Optimizer, prior: Prior
@@ -49,25 +63,37 @@ class Trainer:
         """Raise one fixed objective, starting from `model`."""
         optimizer.check(criterion, model)
         objective = Objective(data, criterion, prior, self.frozen, self.n_jobs, self.seed)
-        current = optimizer.begin(objective, model)
-        history = [self._record(0, current, fell=False)]
-        state: State = {}
-        name = f"{criterion.name}, {optimizer.name}"
-        with tqdm(desc=name, total=self.max_iter, disable=not self.verbose) as bar:
-            while not self._finished(history, objective):
-                current, state = optimizer.step(objective, current, state)
-                fell = current.objective < history[-1].objective - objective.noise
-                history.append(self._record(len(history), current, fell))
-                if self._best(history) == len(history) - 1:
-                    model = current.model
+        progress, title = self.progress or Progress(), f"{criterion.name}, {optimizer.name}"
+        stage = progress.begin(name := f"{title} for {model!r}")
+        if stage is None:
+            current = optimizer.begin(objective, model)
+            stage = Stage(name, Outcome(model, [], False, 0), model, {})
+            progress.record(stage := self._advanced(stage, objective, current, {}))
+        elif self._finished(stage.outcome.history, objective):
+            return stage.outcome
+        else:
+            current = optimizer.begin(objective, stage.current)
+        done = len(stage.outcome.history) - 1
+        with tqdm(desc=title, initial=done, total=self.max_iter, disable=not self.verbose) as bar:
+            while not self._finished(stage.outcome.history, objective):
+                current, state = optimizer.step(objective, current, stage.state)
+                progress.record(stage := self._advanced(stage, objective, current, state))
                 bar.set_postfix_str(f"objective {current.objective:.7g}", refresh=False)
                 bar.update()
-        converged = self._converged(history, objective) or self._out_of_patience(history)
-        return Outcome(model, history, converged, self._best(history))
+        return stage.outcome
 
-    def _record(self, iteration: int, current: Evaluation, fell: bool) -> Iteration:
+    def _advanced(
+        self, stage: Stage, objective: Objective, current: Evaluation, state: State
+    ) -> Stage:
+        """`stage` with one more iteration, which has led to `current` and `state`."""
+        before = stage.outcome.history
+        fell = bool(before and current.objective < before[-1].objective - objective.noise)
         dev = (None, None) if self.dev is None else dev_scores(current.model, self.dev, self.n_jobs)
-        return Iteration(iteration, current.objective, current.parts, bool(fell), *dev)
+        history = [*before, Iteration(len(before), current.objective, current.parts, fell, *dev)]
+        best = self._best(history)
+        model = current.model if best == len(before) else stage.outcome.model
+        converged = self._converged(history, objective) or self._out_of_patience(history)
+        return Stage(stage.name, Outcome(model, history, converged, best), current.model, state)
 
     def _finished(self, history: list[Iteration], objective: Objective) -> bool:
         return (

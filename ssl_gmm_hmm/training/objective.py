@@ -44,7 +44,7 @@ class Objective:
     @property
     def noise(self) -> float:
         """A change of the objective that rounding alone can cause."""
-        single = self.data.frames.dtype == np.float32
+        single = self.data.dtype == np.float32
         return self.frames * self.data.n_features * (1e-6 if single else 1e-11)
 
     def evaluate(self, model: Model, *, curvature: bool = False) -> Evaluation:

@@ -1,5 +1,6 @@
 """One pass over the data: each chunk is scored, judged by the criterion, and accumulated."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -7,9 +8,9 @@ import numpy as np
 
 from ..criteria import Batch, Criterion, Terms
 from ..data import Dataset, Totals
+from ..data.drawing import row_keys
 from ..models import Model, Statistics
-from ..models.engine import Engine
-from ..models.model import refuse_impossible
+from ..models.chunks import Chunk, map_chunks
 from ..optimizers.base import Subset
 
 
@@ -45,33 +46,28 @@ class Pass:
     curvature: bool = False
     subset: Subset | None = None
 
-    def __call__(self, data: Dataset, n_jobs: int | None, first_row: int = 0) -> Sums:
-        """Run on `data`, whose rows are numbered from `first_row` in the whole data set."""
+    def __call__(self, data: Dataset, n_jobs: int | None) -> Sums:
+        """Run on `data`, adding in the order of its rows."""
+        skip = not self.criterion.uses_unlabeled
+        return _total(map_chunks(self._chunk, _total, self.model, data, n_jobs, labeled_only=skip))
 
-        def run(engine: Engine, rows: slice, offsets: np.ndarray) -> Sums:
-            return self._chunk(engine, data, rows, offsets, first_row)
-
-        return sum(self.model.map_chunks(run, data, n_jobs), Sums())
-
-    def _chunk(
-        self, engine: Engine, data: Dataset, rows: slice, offsets: np.ndarray, first_row: int
-    ) -> Sums:
-        labels, weights = data.labels[rows], data.weights[rows]
-        numbers = np.arange(first_row + rows.start, first_row + rows.stop)
+    def _chunk(self, chunk: Chunk) -> Sums:
+        labels, weights = chunk.block.labels[chunk.rows], chunk.block.weights[chunk.rows]
+        numbers = np.arange(chunk.first, chunk.first + len(labels))
         active = (weights > 0) & ((labels >= 0) | self.criterion.uses_unlabeled)
         if self.subset is not None:
-            active &= _drawn(numbers, self.subset)
+            active &= row_keys(numbers, self.subset.seed) < self.subset.share
         if not active.any():
             return Sums()
-        scored = engine.score(data.frames, offsets, self._wanted(labels, active), self.accumulate)
-        self._refuse_impossible(scored.scores, active, data, rows)
+        scored = chunk.score(self._wanted(labels, active), self.accumulate)
+        self._refuse_impossible(scored.scores, labels, active, chunk)
 
         used = slice(None) if active.all() else active
         batch = Batch(
             scored.scores[used],
             self.model.log_priors,
             labels[used],
-            np.diff(offsets)[used],
+            np.diff(chunk.offsets)[used],
             weights[used],
             numbers[used],
             self.totals,
@@ -112,14 +108,13 @@ class Pass:
         return own | whole[:, None]
 
     def _refuse_impossible(
-        self, scores: np.ndarray, active: np.ndarray, data: Dataset, rows: slice
+        self, scores: np.ndarray, labels: np.ndarray, active: np.ndarray, chunk: Chunk
     ) -> None:
-        labels = data.labels[rows]
         # For an unlabeled row this looks at the last class, and at the others only if need be.
         doubtful = active & np.isneginf(scores[np.arange(len(scores)), labels])
         if doubtful.any():
             hopeless = (labels >= 0) | np.isneginf(scores).all(axis=1)
-            refuse_impossible(doubtful & hopeless, data, rows)
+            chunk.refuse_impossible(doubtful & hopeless)
 
     def _values(self, terms: Terms, batch: Batch) -> dict[str, float]:
         if not isinstance(terms, Terms):
@@ -151,6 +146,10 @@ class Pass:
             )
 
 
+def _total(parts: Iterable[Sums]) -> Sums:
+    return sum(parts, Sums())
+
+
 def _add(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     return {name: first.get(name, 0) + second.get(name, 0) for name in first | second}
 
@@ -160,11 +159,3 @@ def _set_prior_counts(statistics: Statistics, derivative: np.ndarray) -> None:
     statistics.priors[0] = np.maximum(derivative, 0).sum(axis=0)
     if len(statistics.priors) > 1:
         statistics.priors[1] = np.maximum(-derivative, 0).sum(axis=0)
-
-
-def _drawn(numbers: np.ndarray, subset: Subset) -> np.ndarray:
-    """A draw that depends on the row's number alone, by a multiplicative hash."""
-    mixed = numbers.astype(np.uint64) + np.uint64(subset.seed * 0x9E3779B97F4A7C15 % 2**64)
-    for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-        mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(factor)
-    return mixed < subset.share * 2.0**64

@@ -1,0 +1,51 @@
+"""The sizes of a data set, by class. They add, so nobody need read a corpus to know them."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+
+class Totals(NamedTuple):
+    """Sizes of a whole data set, with each row counted by its sample weight."""
+
+    labeled: float
+    unlabeled: float
+    labeled_frames: float
+    unlabeled_frames: float
+
+
+class Census(NamedTuple):
+    """Each array has an entry for the unlabeled rows, and then one per class.
+
+    `rows` and `frames` count what has a positive sample weight; the others sum the weights.
+    """
+
+    rows: np.ndarray
+    frames: np.ndarray
+    weighted_rows: np.ndarray
+    weighted_frames: np.ndarray
+
+    @classmethod
+    def of(
+        cls, labels: np.ndarray, lengths: np.ndarray, weights: np.ndarray, n_classes: int
+    ) -> Self:
+        """Count rows whose `labels` are indices of classes, or -1."""
+        groups, used = labels + 1, weights > 0
+        return cls(
+            *(
+                np.bincount(groups, each * size, n_classes + 1)
+                for each in (used, weights)
+                for size in (1, lengths)
+            )
+        )
+
+    @property
+    def totals(self) -> Totals:
+        """The weighted counts of labeled and unlabeled rows and frames."""
+        rows, frames = self.weighted_rows, self.weighted_frames
+        return Totals(*map(float, (rows[1:].sum(), rows[0], frames[1:].sum(), frames[0])))
+
+    def recoded(self, codes: np.ndarray, n_classes: int) -> Self:
+        """The counts after class `c` has become `codes[c]`, where -1 hides the label."""
+        groups = np.append(0, codes + 1)
+        return type(self)(*(np.bincount(groups, counts, n_classes + 1) for counts in self))

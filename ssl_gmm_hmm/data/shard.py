@@ -1,0 +1,103 @@
+"""One part of a sharded data set: a file, and the changes to make to it when it is opened."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from .._archive import read_archive
+from .census import Census
+from .dataset import Dataset
+from .labels import check_weights
+from .shard_files import INDEX, VERSION, ShardFile, is_sharded, shard_path
+
+Edit = Callable[[Dataset], Dataset]  # it must be picklable
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Rows that fit in memory, and their sizes after the edits.
+
+    Attributes
+    ----------
+    base : Dataset
+        The rows themselves if there is no `file`; else no rows, with the file's classes and names.
+    """
+
+    base: Dataset
+    n_rows: int
+    n_frames: int
+    census: Census
+    file: ShardFile | None = None
+    edits: tuple[Edit, ...] = ()
+
+    @classmethod
+    def in_memory(cls, data: Dataset) -> Self:
+        """Rows that have joined a data set on disk."""
+        return cls(data, len(data), data.n_frames, data.census)
+
+    def open(self) -> Dataset:
+        """The rows. Their frames are the file's own pages, unless an edit had to copy them."""
+        if self.file is None:
+            return self.base
+        arrays = self.file.map(len(self.base.classes))
+        arrays.setdefault("weights", check_weights(None, len(arrays["labels"])))
+        data = self.base._replace(**arrays, origin=self.file.path, checksum=self.file.sha256)
+        for edit in self.edits:
+            data = edit(data)
+        return data
+
+    def edited(self, edit: Edit, **sizes: Any) -> Self:
+        """This shard after `edit`, which changes the given `sizes` and no others."""
+        if self.file is None:
+            return replace(self, base=edit(self.base), **sizes)
+        return replace(self, edits=(*self.edits, edit), **sizes)
+
+    def recounted(self, edit: Edit) -> Self:
+        """This shard after an `edit` whose effect on the sizes can only be found by making it."""
+        shard = self.edited(edit)
+        data = shard.open()
+        return replace(shard, n_rows=len(data), n_frames=data.n_frames, census=data.census)
+
+    def stretched(self, factor: int) -> Self:
+        """The sizes after each frame has become `factor` frames."""
+        old = self.census
+        new = old._replace(frames=old.frames * factor, weighted_frames=old.weighted_frames * factor)
+        return replace(self, n_frames=self.n_frames * factor, census=new)
+
+
+def read_shards(folder: Path) -> tuple[Dataset, list[Shard]]:
+    """A data set of no rows that describes those in `folder`, and their shards."""
+    if is_sharded(folder) and not (folder / INDEX).exists():
+        raise ValueError(f"{folder / INDEX} is missing: the writing of these shards did not finish")
+    with read_archive(folder / INDEX, "shard index", VERSION) as (header, lists):
+        entries = header["shards"]
+        files = [
+            ShardFile(shard_path(folder, number), entry["sha256"], entry["arrays"])
+            for number, entry in enumerate(entries)
+        ]
+        coarsest = min(file.arrays["frames"][0] for file in files)
+        head = Dataset([[0.0]]).subset([])
+        head = head._replace(
+            frames=np.empty((0, header["n_features"]), coarsest),
+            classes=lists["classes"],
+            alphabet=lists.get("alphabet"),
+            feature_names=lists.get("feature_names"),
+            front_end=header["front_end"],
+            is_table=header["is_table"],
+        )
+        shards = [
+            Shard(head, *file.check_layout(head.n_features), _census(entry, head), file)
+            for file, entry in zip(files, entries, strict=True)
+        ]
+    for file in files:
+        file.check()
+    return head, shards
+
+
+def _census(entry: dict[str, Any], head: Dataset) -> Census:
+    """An entry counts only the classes that were known when its shard was written."""
+    census = Census(**{name: np.array(counts, float) for name, counts in entry["census"].items()})
+    return census.recoded(np.arange(len(census.rows) - 1), len(head.classes))

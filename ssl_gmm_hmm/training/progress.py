@@ -1,0 +1,69 @@
+"""How far a fit has come, so that it can be kept, or taken up again."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from ..models import Model
+from ..optimizers.base import State
+from .history import Outcome
+
+
+class Stage(NamedTuple):
+    """One `Trainer.run` after a finished iteration.
+
+    Attributes
+    ----------
+    name : str
+        What it trains, and how.
+    outcome : Outcome
+        Its result, were it to end here. With a development set, the model may be an earlier one.
+    current, state
+        The model and the optimizer's state from which it goes on.
+    """
+
+    name: str
+    outcome: Outcome
+    current: Model
+    state: State
+
+
+class Progress:
+    """The stages of one fit. They follow from its data, settings and seed, so they can be counted.
+
+    Parameters
+    ----------
+    stages : sequence of Stage
+        Those of an earlier run of the same fit.
+    save : callable, optional
+        Gets all stages after each iteration.
+    """
+
+    def __init__(
+        self, stages: Sequence[Stage] = (), save: Callable[[list[Stage]], None] | None = None
+    ) -> None:
+        self.stages, self._save, self._begun = list(stages), save, 0
+
+    def begin(self, name: str) -> Stage | None:
+        """Enter the next stage, and return how far an earlier run got in it."""
+        self._begun += 1
+        if self._begun > len(self.stages):
+            return None
+        stage = self.stages[self._begun - 1]
+        if stage.name != name:
+            raise ValueError(
+                f"the checkpoint has {stage.name} where this fit has {name}; resume it with the "
+                "release, and on the kind of CPU, that wrote it"
+            )
+        return stage
+
+    def record(self, stage: Stage) -> None:
+        """Note a finished iteration of the present stage."""
+        self.stages[self._begun - 1 :] = [stage]
+        if self._save is not None:
+            self._save(self.stages)
+
+    @property
+    def latest(self) -> Outcome | None:
+        """The result so far, once a step has been taken."""
+        stepped = any(len(stage.outcome.history) > 1 for stage in self.stages)
+        return self.stages[-1].outcome if stepped else None
