@@ -1,8 +1,10 @@
 """The C core's passes over one chunk of sequences."""
 
+import os
 import threading
+from collections import deque
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -18,12 +20,33 @@ _CHUNK_BYTES = 8 << 20
 _MIN_CHUNK_FRAMES, _MAX_CHUNK_FRAMES = 512, 8192
 
 
+class _Lease:
+    """A workspace that goes back to the idle ones when its thread ends.
+
+    Threads last for one pass, and fresh memory costs a short pass much of its time.
+    """
+
+    idle: ClassVar[deque[_core.Workspace]] = deque(maxlen=os.cpu_count() or 1)
+
+    def __init__(self) -> None:
+        try:
+            self.workspace = self.idle.pop()
+        except IndexError:
+            self.workspace = _core.Workspace()
+
+    def __del__(self) -> None:
+        self.idle.append(self.workspace)
+
+
 class _PerThread(threading.local):
     def __init__(self) -> None:
-        self.workspace = _core.Workspace()
+        self._lease = _Lease()
+        self.workspace = self._lease.workspace
 
 
 _this_thread = _PerThread()
+if hasattr(os, "register_at_fork"):  # a fork ends the other threads, perhaps in mid-pass
+    os.register_at_fork(after_in_child=_Lease.idle.clear)
 
 
 class Engine:

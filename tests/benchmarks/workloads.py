@@ -39,10 +39,14 @@ def curvature(model, data):
     return partial(scored.curvature, P, np.ones(len(data)))
 
 
+def median_utterance(data):
+    return np.array(data[int(np.argsort(data.lengths)[len(data) // 2])])
+
+
 def classify_one(model, data):
-    """The class of the utterance of median length, given as a plain array."""
-    x = np.array(data[int(np.argsort(data.lengths)[len(data) // 2])])
-    return lambda: model.log_likelihood([x])[0]
+    """From a plain array to its class, with all checks."""
+    x = median_utterance(data)
+    return lambda: (model.log_likelihood([x])[0] + model.log_priors).argmax()
 
 
 def fit(data):
