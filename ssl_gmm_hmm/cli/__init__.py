@@ -12,6 +12,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -98,12 +99,20 @@ def _run(args: argparse.Namespace) -> None:
     logger, notes = logging.getLogger("ssl_gmm_hmm"), _Notes()
     logger.addHandler(notes)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _cluster(getattr(args, "scheduler", None)):
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             args.run(args)
         sys.stdout.flush()
     finally:
         logger.removeHandler(notes)
+
+
+def _cluster(address: str | None) -> AbstractContextManager[Any]:
+    if address is None:
+        return nullcontext()
+    from ..training import use_cluster
+
+    return use_cluster(address)
 
 
 def _describe(error: Exception) -> str:

@@ -10,6 +10,7 @@ examples:
 import argparse
 from collections.abc import Iterator
 from itertools import groupby
+from typing import Any
 
 from .flags import add_model_arguments
 from .output import add_output_arguments, write_table
@@ -23,19 +24,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from .inputs import example_ids, model_and_data
+    from .inputs import model_and_data, pieces
 
     classifier, data = model_and_data(args)
+    rows = (row for piece in pieces(args, data) for row in _rows(classifier, piece))
+    write_table(args, ["id", "class", "state", "start_frame", "end_frame"], rows)
+
+
+def _rows(classifier: Any, data: Any) -> Iterator[tuple[Any, ...]]:
+    from .inputs import example_ids
+
     labels = data.y
     if not data.labeled.all():
         labels[~data.labeled] = classifier.predict(data.subset(~data.labeled)).tolist()
     paths = classifier.align(data.with_labels(labels, unlabeled=None))
-    rows = (
-        (name, label, *span)
-        for name, label, path in zip(example_ids(data), labels, paths, strict=True)
-        for span in _runs(path.tolist())
-    )
-    write_table(args, ["id", "class", "state", "start_frame", "end_frame"], rows)
+    for name, label, path in zip(example_ids(data), labels, paths, strict=True):
+        yield from ((name, label, *span) for span in _runs(path.tolist()))
 
 
 def _runs(path: list[int]) -> Iterator[tuple[int, int, int]]:

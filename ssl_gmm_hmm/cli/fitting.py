@@ -1,61 +1,76 @@
 """The work of ``train``."""
 
 import argparse
-import copy
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
+from .. import criteria
 from ..data import Dataset
 from ..estimators import GMMClassifier, HMMClassifier
 from ..training import Choice
-from .flags import Flags, typed
+from ..tuning import search
 from .inputs import in_classes, load_model, read_data
 from .output import check_output, tell
 
 ALPHA_CURVE = "alpha_curve"  # in `choices_`: pairs of α and accuracy on the development set
 
 
-def train(args: argparse.Namespace, flags: Flags) -> None:
-    """Read, fit, save and report. `flags` are those that set the classifier's parameters."""
-    check_output(args.output, [*args.data, *args.unlabeled_data, *args.dev])
-    params = typed(args, flags) | {"n_jobs": args.n_jobs}
-    params["verbose"] = not args.quiet and sys.stderr.isatty()
+def train(args: argparse.Namespace, params: dict[str, Any]) -> None:
+    """Read, fit, save and report. `params` are the classifier's parameters that were typed."""
     alphas = params.pop("alpha", None)
-    if isinstance(alphas, list) and len(alphas) > 1 and not args.dev:
-        raise ValueError("choosing among several values of --alpha needs --dev")
+    searching = args.search or len(alphas or ()) > 1 or len(args.tau or ()) > 1
+    _check_request(args, searching)
+    if not searching:
+        params |= _single_values(params.get("criterion"), alphas, args.tau)
     start = load_model(args.warm_start, args.n_jobs) if args.warm_start else None
     data, dev = _read(args, start)
-    classifier = start.set_params(warm_start=True) if start else _new_classifier(data, params)
-    if unknown := [name for name in params if name not in classifier.get_params()]:
-        flag = "--" + unknown[0].replace("_", "-")
-        raise ValueError(f"{flag} is for sequences; if rows are frames, give --sequence-column")
-    classifier.set_params(**params)
+    classifier = _classifier(start, data, params)
+    classifier.set_params(n_jobs=args.n_jobs, verbose=not args.quiet and sys.stderr.isatty())
     began = time.perf_counter()
-    if isinstance(alphas, list) and len(alphas) > 1:
-        classifier = _best_alpha(classifier, alphas, data, dev)
+    if searching:
+        classifier = _search(classifier, data, dev, alphas, args.tau)
     else:
-        alpha = {} if alphas is None else {"alpha": alphas if alphas == "auto" else alphas[0]}
-        classifier.set_params(**alpha).fit(data, dev=dev)
+        _fit(classifier, data, dev, args)
     classifier.set_params(verbose=False).save(args.output)
     if not args.quiet:
         for name, (value, reason) in classifier.choices_.items():
-            tell(f"chose {name}={value}: {reason}" if name != ALPHA_CURVE else f"{reason}: {value}")
+            tell(f"{reason}: {value}" if name == ALPHA_CURVE else f"chose {name}={value}: {reason}")
         seconds = time.perf_counter() - began
         tell(f"wrote {args.output}: {classifier.model_!r}, trained in {seconds:.1f} s")
 
 
+def _check_request(args: argparse.Namespace, searching: bool) -> None:
+    inputs = [*args.data, *args.unlabeled_data, *args.dev, getattr(args, "labels", None)]
+    check_output(args.output, inputs)
+    check_output(args.checkpoint, [*inputs, args.warm_start])
+    if args.checkpoint and Path(args.checkpoint).resolve() == Path(args.output).resolve():
+        raise ValueError("the checkpoint and the model need two names")
+    if searching and not args.dev:
+        raise ValueError("a search for alpha or tau needs --dev")
+    if searching and args.checkpoint:
+        raise ValueError("a checkpoint holds one fit, but a search for alpha or tau makes several")
+
+
+def _single_values(name: str | None, alphas: Any, taus: Any) -> dict[str, Any]:
+    """One α and one τ as parameters. τ is a setting of the criterion."""
+    params: dict[str, Any] = {"alpha": alphas[0]} if alphas else {}
+    if taus:
+        kind: Any = criteria.BY_NAME.get(str(name))
+        if "tau" not in getattr(kind, "__dataclass_fields__", ()):
+            raise ValueError("--tau needs a --criterion that has it, such as mmi")
+        params["criterion"] = kind(tau=taus[0])
+    return params
+
+
 def _read(args: argparse.Namespace, start: Any) -> tuple[Dataset, Dataset | None]:
     data = read_data(args, args.data, start)
-    if start:
-        data = in_classes(data, start.classes_)
-    else:
+    if start is None:
         _check_classes(data)
-    dev = None
-    if args.dev:
-        dev = in_classes(
-            read_data(args, args.dev, data), (start.classes_ if start else data.classes)
-        )
+    classes = data.classes if start is None else start.classes_
+    dev = in_classes(read_data(args, args.dev, data), classes) if args.dev else None
+    data = in_classes(data, classes)
     if args.unlabeled_data:
         more = read_data(args, args.unlabeled_data, data, labels=None, label_column=None)
         data = Dataset.concatenate([data, more.with_labels(None)])
@@ -75,26 +90,47 @@ def _check_classes(data: Dataset) -> None:
         )
 
 
-def _new_classifier(data: Dataset, params: dict[str, Any]) -> Any:
-    """Choose the kind of classifier, and complete `params` with what the data show."""
-    params.setdefault("random_state", 0)
-    params.setdefault("emission", "gaussian" if data.alphabet is None else "categorical")
-    if (alphabet := params.get("alphabet")) is not None:
+def _classifier(start: Any, data: Dataset, params: dict[str, Any]) -> Any:
+    """The model to go on from, or the kind that suits the data, with `params` set."""
+    if start is not None:
+        classifier = start.set_params(warm_start=True)
+    else:
+        emission = params.get("emission", "gaussian" if data.alphabet is None else "categorical")
+        has_sequences = data.n_frames > len(data) or emission == "categorical"
+        kind = HMMClassifier if has_sequences else GMMClassifier
+        classifier = kind(emission=emission, random_state=0)
+    is_gmm = isinstance(classifier, GMMClassifier)
+    if is_gmm and (params.pop("n_states", 1) != 1 or "topology" in params):
+        raise ValueError("states are for sequences; if rows are frames, give --sequence-column")
+    if alphabet := params.get("alphabet"):
+        symbols = alphabet.split(",") if "," in alphabet else alphabet
         is_size = data.alphabet is None and alphabet.isdecimal()
-        params["alphabet"] = (
-            int(alphabet) if is_size else alphabet.split(",") if "," in alphabet else alphabet
-        )
-    if data.n_frames > len(data) or params["emission"] == "categorical":
-        return HMMClassifier()
-    if params.get("n_states") == 1:
-        del params["n_states"]
-    return GMMClassifier()
+        params["alphabet"] = int(alphabet) if is_size else symbols
+    return classifier.set_params(**params)
 
 
-def _best_alpha(classifier: Any, alphas: list[float], data: Dataset, dev: Dataset | None) -> Any:
-    fits = [copy.copy(classifier).set_params(alpha=alpha).fit(data, dev=dev) for alpha in alphas]
-    curve = [[alpha, round(fit.score(dev), 6)] for alpha, fit in zip(alphas, fits, strict=True)]
-    best = max(fits, key=lambda fit: fit.score(dev))
-    best.choices_["alpha"] = Choice(best.alpha, "the best on the development set")
-    best.choices_[ALPHA_CURVE] = Choice(curve, "accuracy on the development set by alpha")
-    return best
+def _fit(classifier: Any, data: Dataset, dev: Dataset | None, args: argparse.Namespace) -> None:
+    before = getattr(classifier, "model_", None)
+    try:
+        classifier.fit(data, dev=dev, checkpoint=args.checkpoint)
+    except KeyboardInterrupt:
+        if args.checkpoint:
+            tell("run the same command again to resume")
+        elif getattr(classifier, "model_", None) is not before:
+            classifier.save(path := Path(args.output).with_suffix(".interrupted.npz"))
+            tell(f"kept the last finished iteration in {path}; --warm-start goes on from it")
+        raise
+
+
+def _search(classifier: Any, data: Dataset, dev: Dataset | None, alphas: Any, taus: Any) -> Any:
+    found = search(classifier, data, dev=dev, alphas=alphas, taus=taus)
+    choices, reason = found.best.choices_, f"the best of {len(found.trials)} fits on the dev set"
+    choices["tau"] = Choice(found.tau, reason)
+    if found.alpha is not None:
+        choices["alpha"] = Choice(found.alpha, reason)
+        # α is varied at one τ, and then τ at the best α; in a full grid, the best τ is shown.
+        tried = [trial.tau for trial in found.trials]
+        tau = max([found.tau, *tried], key=tried.count)
+        curve = sorted([t.alpha, round(1 - t.dev_error, 6)] for t in found.trials if t.tau == tau)
+        choices[ALPHA_CURVE] = Choice(curve, f"dev accuracy by alpha, at tau={tau:g}")
+    return found.best

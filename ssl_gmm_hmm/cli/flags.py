@@ -118,8 +118,14 @@ def add_jobs_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--n-jobs", type=int, default=-1, metavar="N", help="threads (all cores)")
 
 
+def add_scheduler_argument(parser: argparse.ArgumentParser) -> None:
+    """The cluster that the whole subcommand runs on."""
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to work on")
+
+
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     """MODEL and DATA, for a subcommand that applies one to the other."""
     parser.add_argument("model", metavar="MODEL", help="a file that train wrote")
     add_jobs_argument(parser)
+    add_scheduler_argument(parser)
     add_data_arguments(parser)

@@ -2,6 +2,7 @@
 
 import argparse
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -26,9 +27,9 @@ class Tally:
         """Count `data`, and hand it on."""
         self.n_examples += len(data)
         self.n_frames += data.n_frames
-        self.n_unlabeled += int((~data.labeled).sum())
+        n_unlabeled, *counts = data.census.rows.astype(int).tolist()
+        self.n_unlabeled += n_unlabeled
         self.n_features = data.n_features
-        counts = np.bincount(data.labels[data.labeled], minlength=len(data.classes)).tolist()
         self.classes += Counter(dict(zip(data.classes.tolist(), counts, strict=True)))
         self.symbols.update(() if data.alphabet is None else data.alphabet.tolist())
         return data
@@ -82,9 +83,16 @@ def in_classes(data: Dataset, classes: np.ndarray) -> Dataset:
     labels = [own.get(text, text) for text in map(label_text, data.classes)]
     if len({isinstance(label, str) for label in labels}) > 1:
         labels = [label_text(label) for label in labels]
-    return data.with_labels(np.array([*labels, None], object)[data.labels], unlabeled=None)
+    return data.rename_classes(labels)
+
+
+def pieces(args: argparse.Namespace, data: Dataset) -> Iterable[Dataset]:
+    """`data` shard by shard, so that output streams; for a cluster, all of it at once."""
+    return [data] if args.scheduler else data.blocks()
 
 
 def example_ids(data: Dataset) -> list[str]:
     """What the output calls each example."""
-    return [str(row + 1) for row in range(len(data))] if data.ids is None else data.ids.tolist()
+    if data.ids is None:
+        return [str(data.first_row + row + 1) for row in range(len(data))]
+    return data.ids.tolist()

@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -29,12 +29,14 @@ def tell(message: str) -> None:
     tqdm.write("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line), sys.stderr)
 
 
-def check_output(path: str | None, inputs: Iterable[str | None]) -> None:
+def check_output(path: str | None, inputs: Iterable[str | None], *, folder: bool = False) -> None:
     """Refuse, before the work is done, a file that cannot be written or that is being read."""
     if path is None:
         return
     if not Path(path).absolute().parent.is_dir():
         raise ValueError(f"{path}: there is no folder {Path(path).parent}")
+    if os.path.isdir(path) and not folder:
+        raise ValueError(f"{path} is a folder; name a file")
     existing = (name for name in inputs if name and os.path.exists(name))
     if os.path.isfile(path) and any(os.path.samefile(name, path) for name in existing):
         raise ValueError(f"{path} is an input; choose another name for the output")
@@ -47,8 +49,10 @@ def write_table(args: argparse.Namespace, header: list[str], rows: Iterable[Sequ
     if args.json:
         write_json(args, [dict(zip(header, row, strict=True)) for row in rows])
         return
+    rows = iter(rows)
+    first = list(islice(rows, 1))  # most mistakes show here, before anything is printed
     with _destination(args.output) as file:
-        write_csv(file, chain([header], rows))
+        write_csv(file, chain([header], first, rows))
 
 
 def write_record(args: argparse.Namespace, record: dict[str, Any]) -> None:

@@ -20,14 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from .inputs import example_ids, model_and_data
+    from .inputs import example_ids, model_and_data, pieces
 
     classifier, data = model_and_data(args)
-    proba, classes = classifier.predict_proba(data), classifier.classes_.tolist()
+    classes = classifier.classes_.tolist()
     shown = range(len(classes) if args.probabilities else 0)
     rows = (
         [name, classes[p.argmax()], *(float(f"{value:.6g}") for value in (p.max(), *p[shown]))]
-        for name, p in zip(example_ids(data), proba, strict=True)
+        for piece in pieces(args, data)
+        for name, p in zip(example_ids(piece), classifier.predict_proba(piece), strict=True)
     )
     write_table(
         args, ["id", "predicted", "probability", *(f"p({classes[c]})" for c in shown)], rows

@@ -12,7 +12,7 @@ examples:
 import argparse
 from typing import Any
 
-from .flags import Flags, add_data_arguments, add_flags, add_jobs_argument, choice, flag
+from .flags import Flags, add_data_arguments, add_flags, add_jobs_argument, add_scheduler_argument, choice, flag, typed
 
 USAGE = "%(prog)s DATA... -o MODEL [--unlabeled-data MORE...] [options]"
 
@@ -25,9 +25,9 @@ def _or_auto(convert: type) -> Any:
     return parse
 
 
-def numbers(text: str) -> list[float] | str:
-    """Numbers parted by commas, or auto."""
-    return text if text == "auto" else [float(item) for item in text.split(",")]
+def numbers(text: str) -> list[float] | None:
+    """Numbers parted by commas, or None for auto."""
+    return None if text == "auto" else [float(item) for item in text.split(",")]
 
 
 MODEL: Flags = {
@@ -43,7 +43,7 @@ MODEL: Flags = {
 }
 TRAINING: Flags = {
     "criterion": flag("NAME", "auto, ml, generative, mmi, hybrid or mmi-entropy (auto)"),
-    "alpha": flag("X", "weight of unlabeled data (auto); of 0,0.1,1 the best on --dev", numbers),
+    "alpha": flag("X", "weight of unlabeled data (auto); a list such as 0,0.1,1 is searched", numbers),
     "optimizer": flag("NAME", "auto, em, ebw, dem, cg or lbfgs (auto)"),
     "variance_prior": flag("X", "pseudo-frames that shrink variances (auto)", _or_auto(float)),
     "variance_floor": flag("X", "least variance, as a share of the pooled one (0.001)", float),
@@ -63,7 +63,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--unlabeled-data", metavar="MORE", help="its labels are ignored", **more)
     parser.add_argument("--dev", metavar="DATA", help="labeled data for early stopping", **more)
     parser.add_argument("--warm-start", metavar="MODEL", help="continue from this model")
+    parser.add_argument("--checkpoint", metavar="FILE", help="save each step here, and resume")
+    parser.add_argument("--search", action="store_true", help="choose alpha and tau on --dev")
+    parser.add_argument("--tau", type=numbers, metavar="X", help="I-smoothing; a list is searched")
     add_jobs_argument(parser)
+    add_scheduler_argument(parser)
     add_flags(parser, "model", MODEL)
     add_flags(parser, "training", TRAINING)
     add_data_arguments(parser)
@@ -72,4 +76,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from .fitting import train
 
-    train(args, MODEL | TRAINING)
+    train(args, typed(args, MODEL | TRAINING))

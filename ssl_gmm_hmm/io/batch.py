@@ -20,7 +20,8 @@ class Batch:
     labels: Sequence[str] | None = None
     feature_names: Sequence[str] | None = None
     weights: np.ndarray | None = None
-    front_end: dict[str, Any] | None = None  # set once a front end has made these frames
+    front_end: dict[str, Any] | None = None  # as the file records it
+    is_finished: bool = False  # the front end of this reading has made these frames
 
 
 def letters(texts: Sequence[str]) -> tuple[np.ndarray, list[int]]:

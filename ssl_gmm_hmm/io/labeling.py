@@ -1,12 +1,12 @@
 """Each example's final label: from a label file or its own file, renamed, or marked as absent."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from ..data import Dataset
 from .arrays import as_texts, load_arrays
-from .batch import Batch
 from .column_names import is_known
 from .files import PathLike, filled_lines, listed, plain_name, problem, quoted, suffix
 from .labels import label_text, read_pairs
@@ -38,13 +38,15 @@ class LabelFile:
         else:
             self._in_order = lines[1:] if lines and is_known(lines[0]) else lines
 
-    def labels(self, batch: Batch) -> list[str]:
+    def labels(self, ids: Sequence[str], origin: PathLike) -> list[str]:
         """The labels of the next examples; empty for those that the file does not list."""
-        first, self._n_seen = self._n_seen, self._n_seen + len(batch.ids)
+        first, self._n_seen = self._n_seen, self._n_seen + len(ids)
         if self._in_order is not None:
             given = self._in_order[first : self._n_seen]
-            return given + [""] * (len(batch.ids) - len(given))
-        found = [self._look_up(name, batch) for name in batch.ids]
+            return given + [""] * (len(ids) - len(given))
+        # An example that has a file to itself may be listed under the file's name.
+        files = [str(origin), Path(origin).name, plain_name(origin).stem] if len(ids) == 1 else []
+        found = [self._look_up([name, name.rpartition("/")[2], *files]) for name in ids]
         self._n_found += len(found) - found.count(None)
         return [label or "" for label in found]
 
@@ -58,32 +60,24 @@ class LabelFile:
                 self._path, None, f"none of its ids is in the data: {listed(self._by_id, 3)}"
             )
 
-    def _look_up(self, name: str, batch: Batch) -> str | None:
-        keys = [name, name.rpartition("/")[2]]
-        if len(batch.ids) == 1:
-            keys += [str(batch.origin), Path(batch.origin).name, plain_name(batch.origin).stem]
+    def _look_up(self, keys: list[str]) -> str | None:
         return next((self._by_id[key] for key in keys if key in self._by_id), None)
 
 
-def final_labels(
-    texts: list[str], reading: Reading, *, rename: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The labels as objects, None where absent, and a mask of the rows that no map drops."""
+def with_final_labels(data: Dataset, reading: Reading, *, rename: bool) -> Dataset:
+    """Spell the labels as text, apply the label map, and hide those that mean "no label"."""
     renames = reading.options.map_labels
     renames = renames if rename and isinstance(renames, Mapping) else {}
-    places: dict[str, int] = {}
-    codes = np.array([places.setdefault(text, len(places)) for text in texts])
-    labels, kept = np.full(len(places), None), np.ones(len(places), bool)
-    for place, (text, count) in enumerate(zip(places, np.bincount(codes).tolist(), strict=True)):
-        label = renames.get(own := label_text(text), own)
+    names, dropped = [], []
+    counts = data.census.rows[1:].astype(int).tolist()
+    for code, (own, count) in enumerate(zip(map(label_text, data.classes), counts, strict=True)):
+        label = renames.get(own, own)
+        names.append(None if label in (None, reading.marker, *MISSING) else label)
         if label is None:
-            kept[place] = False
+            dropped.append(code)
             reading.count(f"left out {{}} examples labeled {quoted(own)}", count)
-        elif label == reading.marker and label:
-            advice = "--unlabeled none makes it a class"
-            reading.count(f"took {{}} examples labeled {label} as unlabeled; {advice}", count)
-        elif label not in MISSING:
-            labels[place] = label
-        elif label:
-            reading.count(f"took {{}} examples labeled {label} as unlabeled", count)
-    return labels[codes], kept[codes]
+        elif label and names[-1] is None:
+            advice = "" if label in MISSING else "; --unlabeled none makes it a class"
+            reading.count(f"took {{}} examples labeled {label} as unlabeled{advice}", count)
+    kept = data.subset(~np.isin(data.labels, dropped)) if dropped else data
+    return kept.rename_classes(names)

@@ -30,6 +30,7 @@ class Reading:
         self.layout: dict[str, Any] = {}
         self.feature_names = _attribute(like, "feature_names_in_", "feature_names")
         self.n_features = _attribute(like, "n_features_in_", "n_features")
+        self._record: dict[str, Any] | None = None
         self._notes: set[str] = set()
         self._counts: Counter[str] = Counter()
         self._asked = options
@@ -67,9 +68,11 @@ class Reading:
 
     def record(self) -> dict[str, Any]:
         """What a `Dataset`, and then a model, keeps as its front end."""
-        chosen = {name: getattr(self.options, name) for name in _INHERITED}
-        reading = self.layout | {n: v for n, v in chosen.items() if v != getattr(ReadOptions, n)}
-        return self.settle(kind="stored").to_dict() | {"reading": reading}
+        if self._record is None:
+            chosen = {name: getattr(self.options, name) for name in _INHERITED}
+            changed = {name: v for name, v in chosen.items() if v != getattr(ReadOptions, name)}
+            self._record = self.settle(kind="stored").to_dict() | {"reading": self.layout | changed}
+        return self._record
 
     def note(self, message: str) -> None:
         """Tell the user, once, of a choice that was made for them."""

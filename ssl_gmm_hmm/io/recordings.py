@@ -44,7 +44,7 @@ def recording_batches(
         ids = [_segment_id(segment, name) for segment in segments]
         labels = [segment.label or label for segment in segments]
     lengths = None if front_end.segmental else [len(example) for example in examples]
-    yield Batch(origin, np.concatenate(examples), lengths, ids, labels, front_end={})
+    yield Batch(origin, np.concatenate(examples), lengths, ids, labels, is_finished=True)
 
 
 def stored_front_end(reading: Reading, frame_shift: float | None = None) -> FrontEnd:

@@ -110,7 +110,7 @@ class Sources:
 
     def _adopted(self, batch: Batch, entry: Listed) -> Iterator[Batch]:
         """Give a listed file's examples the id, label and segments that the list has for it."""
-        is_single = len(batch.ids) == 1 and batch.front_end is None
+        is_single = len(batch.ids) == 1 and not (batch.front_end or batch.is_finished)
         found = entry.segments
         if found is None and is_single and batch.frames.ndim == 2:
             found = self._segments.find(entry.id, entry.path)

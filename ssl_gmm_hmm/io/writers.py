@@ -15,7 +15,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from .._atomic import atomic_write
-from ..data import Dataset
+from ..data import Dataset, ShardedDataset
 from .arrays import NPZ_VERSION
 from .files import PathLike, problem, quoted
 from .htk import htk_bytes
@@ -35,8 +35,8 @@ def write_dataset(
     path : path
     data : Dataset, or iterable of them
         Except for ``"npz"``, each is written as it comes.
-    format : {"npz", "csv", "ark", "htk"}, optional
-        By default the extension. Only ``"npz"`` keeps the front end and sample weights.
+    format : {"npz", "csv", "ark", "htk", "shards"}, optional
+        By default the extension. Only ``"npz"`` and ``"shards"`` keep the front end and weights.
         ``"ark"`` also writes .scp and .utt2label files; ``"htk"`` a new folder with a manifest.
     """
     format = format or Path(path).suffix.lower().removeprefix(".")
@@ -46,7 +46,7 @@ def write_dataset(
     if (first := next(parts, None)) is None:
         raise ValueError("there are no examples to write")
     if first.alphabet is not None and format in ("ark", "htk"):
-        raise problem(path, None, "symbols can be written as npz or csv only")
+        raise problem(path, None, "symbols can be written as npz, csv or shards only")
     _WRITERS[format](Path(path), first, chain([first], parts))
 
 
@@ -69,7 +69,7 @@ def _examples(parts: Iterable[Dataset]) -> Iterator[Example]:
 
 
 def _write_npz(path: Path, first: Dataset, parts: Iterable[Dataset]) -> None:
-    data = Dataset.concatenate(list(parts))
+    data = Dataset.concatenate(list(parts)).load()
     arrays: dict[str, Any] = {
         "version": NPZ_VERSION,
         "X": data.frames if data.alphabet is None else data.alphabet[data.frames[:, 0]],
@@ -138,4 +138,8 @@ def _write_htk_folder(path: Path, first: Dataset, parts: Iterable[Dataset]) -> N
         shutil.rmtree(draft, ignore_errors=True)
 
 
-_WRITERS = {"npz": _write_npz, "csv": _write_table, "ark": _write_archive, "htk": _write_htk_folder}
+def _write_shards(path: Path, first: Dataset, parts: Iterable[Dataset]) -> None:
+    ShardedDataset.write(path, parts)
+
+
+_WRITERS = {"npz": _write_npz, "csv": _write_table, "ark": _write_archive, "htk": _write_htk_folder, "shards": _write_shards}
