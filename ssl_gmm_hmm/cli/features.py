@@ -20,10 +20,10 @@ USAGE = "%(prog)s DATA... -o OUTPUT [options]"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", required=True, help="NAME.npz, .csv, .ark or .shards")
     parser.add_argument(
-        "-o", "--output", required=True, help="NAME.npz, .csv, .ark or .shards"
+        "--to", choices=["npz", "csv", "ark", "htk", "shards"], help="(by the extension)"
     )
-    parser.add_argument("--to", choices=["npz", "csv", "ark", "htk", "shards"], help="(by the extension)")
     parser.add_argument("--like", metavar="MODEL", help="use this model's front end and columns")
     add_data_arguments(parser)
 

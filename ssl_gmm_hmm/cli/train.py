@@ -12,7 +12,16 @@ examples:
 import argparse
 from typing import Any
 
-from .flags import Flags, add_data_arguments, add_flags, add_jobs_argument, add_scheduler_argument, choice, flag, typed
+from .flags import (
+    Flags,
+    add_data_arguments,
+    add_flags,
+    add_jobs_argument,
+    add_scheduler_argument,
+    choice,
+    flag,
+    typed,
+)
 
 USAGE = "%(prog)s DATA... -o MODEL [--unlabeled-data MORE...] [options]"
 
@@ -43,7 +52,9 @@ MODEL: Flags = {
 }
 TRAINING: Flags = {
     "criterion": flag("NAME", "auto, ml, generative, mmi, hybrid or mmi-entropy (auto)"),
-    "alpha": flag("X", "weight of unlabeled data (auto); a list such as 0,0.1,1 is searched", numbers),
+    "alpha": flag(
+        "X", "weight of unlabeled data (auto); a list such as 0,0.1,1 is searched", numbers
+    ),
     "optimizer": flag("NAME", "auto, em, ebw, dem, cg or lbfgs (auto)"),
     "variance_prior": flag("X", "pseudo-frames that shrink variances (auto)", _or_auto(float)),
     "variance_floor": flag("X", "least variance, as a share of the pooled one (0.001)", float),

@@ -33,7 +33,9 @@ def assemble(
                 ids = counted(len(part)) if part.ids is None else part.ids.tolist()
                 part = part.with_labels(np.array(label_file.labels(ids, origin)), unlabeled=None)
             # A feature file that was written with this very map has its labels renamed already.
-            rename = (record or {}).get("reading", {}).get("map_labels") != reading.options.map_labels
+            rename = (record or {}).get("reading", {}).get(
+                "map_labels"
+            ) != reading.options.map_labels
             with _blaming(origin):
                 part = _matched(with_final_labels(part, reading, rename=rename), first)
             if len(part):

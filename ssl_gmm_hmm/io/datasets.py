@@ -2,24 +2,16 @@
 
 import os
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from ..data import Dataset
 from ..features import FrontEnd
 from .assembly import assemble
-from .batch import Batch
-from .files import PathLike, listed, problem
+from .files import PathLike, problem
 from .folders import CORE_TEST_SPEAKERS, child, timit_entries
-from .labeling import LabelFile, final_labels, labels_beside
 from .labels import as_integers
-from .manifest import Listed
 from .options import ReadOptions
-from .reading import Reading, differences
-from .recordings import stored_front_end
-from .sources import Sources
+from .reading import Reading
 
 
 def read_dataset(

@@ -142,4 +142,10 @@ def _write_shards(path: Path, first: Dataset, parts: Iterable[Dataset]) -> None:
     ShardedDataset.write(path, parts)
 
 
-_WRITERS = {"npz": _write_npz, "csv": _write_table, "ark": _write_archive, "htk": _write_htk_folder, "shards": _write_shards}
+_WRITERS = {
+    "npz": _write_npz,
+    "csv": _write_table,
+    "ark": _write_archive,
+    "htk": _write_htk_folder,
+    "shards": _write_shards,
+}

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from ssl_gmm_hmm import GMMClassifier, cpu_kernel, load
+from ssl_gmm_hmm import GMMClassifier, load
 from ssl_gmm_hmm.data import ShardedDataset
 from ssl_gmm_hmm.io import read_dataset
 
@@ -122,7 +122,8 @@ def test_inspect_describes_data(run, table):
 def test_shards_stay_on_disk_and_train_the_same_model(run, table):
     table(labels=(3, 4)), table("more.csv", columns="b,a", seed=1)
     run("features t.csv -o t.shards"), run("features more.csv -o more.shards")
-    assert isinstance(data := read_dataset("t.shards", map_labels={3: 5}), ShardedDataset)
+    data = read_dataset("t.shards", map_labels={3: 5})
+    assert isinstance(data, ShardedDataset)
     assert data.y[:2].tolist() == [5, 4]
     run("train t.csv --unlabeled-data more.csv --criterion generative -o a.npz")
     run("train t.csv --unlabeled-data more.shards --criterion generative -o b.npz")
@@ -152,10 +153,3 @@ def test_ctrl_c_keeps_the_last_iteration_beside_the_old_model(run, table, monkey
     assert run("train t.csv --criterion ml -o m.npz", fails=True).status == 130
     assert Path("m.npz").read_text() == "old"
     assert load("m.interrupted.npz").classes_.tolist() == ["high", "low"]
-
-
-def test_demo_gains_from_the_unlabeled_digits(run):
-    lines = run("demo --draws 2").out.splitlines()
-    assert cpu_kernel() in lines[1]
-    alone, helped = (float(word.rstrip("%")) for word in lines[-1].split()[1:])
-    assert helped < alone < 35

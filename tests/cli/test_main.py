@@ -56,7 +56,7 @@ def test_the_flags_mirror_the_python_keywords():
         ("train t.csv -o m.npz --criterion best", "criterion"),
         ("train t.csv -o m.npz --alpha 0,1", "needs --dev"),
         ("train t.csv -o m.npz --tau 5", "--criterion"),
-        ("train t.csv -o m.npz --random-state -1", "andom"),
+        ("train t.csv -o m.npz --random-state -1", "Seed must be"),
         ("train t.csv -o m.npz --ignore-columns label", "no example has a label"),
         ("train t.csv -o m.npz --encoding klingon", "no text encoding"),
         ("train bad.csv -o m.npz", r"bad.csv, line 3: column 'a': '\x1b[2J' is not a number"),
