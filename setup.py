@@ -1,6 +1,7 @@
 """Build the C library and its Cython binding into one abi3 extension module."""
 
-import platform
+import sys
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -16,17 +17,35 @@ COMMON_FLAGS = {
     "unix": ["-std=c11", "-O3", "-g0", "-fvisibility=hidden", "-fno-math-errno", "-fno-wrapv"],
     "msvc": ["/std:c11", "/O2"],
 }
+BINDING_FLAGS = ["-O1", "-g0", "-fvisibility=hidden"]
 SOURCES = sorted([*Path("csrc/src").glob("*.c"), *Path("csrc/kernels").glob("*.c")])
-HEADERS = sorted(Path("csrc").glob("*/*.h"))
+HEADERS = sorted(path for path in Path("csrc").glob("*/*.h") if "tests" not in path.parts)
+HOST_HEADER = Path("ssl_gmm_hmm/include/ssl_gmm_hmm_python.h")
+PUBLIC_HEADER = Path("csrc/include/ssl_gmm_hmm.h")
+
+
+def kernel_flags(family: str, source: Path) -> list[str]:
+    """The flags of the instruction set that a file's name begins with."""
+    flags = KERNEL_FLAGS[family].get(source.stem.partition("_")[0], [])
+    if sys.platform == "darwin":  # one command may compile for both Intel and Apple silicon
+        return [word for flag in flags for word in ("-Xarch_x86_64", flag)]
+    return flags if sysconfig.get_platform().endswith(("x86_64", "amd64")) else []
 
 
 class BuildWithKernels(build_ext):
     """Compile the library's files one by one, each with its own flags."""
 
+    def run(self) -> None:
+        super().run()
+        # The header goes beside the module, for get_include(), also in an editable install.
+        folder = Path(self.get_ext_fullpath(core.name)).with_name("include")
+        self.mkpath(str(folder))
+        self.copy_file(str(PUBLIC_HEADER), str(folder))
+
     def build_extension(self, extension: Extension) -> None:
         family = "msvc" if self.compiler.compiler_type == "msvc" else "unix"
         extension.extra_objects = [self.compile_source(source, family) for source in SOURCES]
-        extension.extra_compile_args = ["-O1", "-g0"] if family == "unix" else []
+        extension.extra_compile_args = BINDING_FLAGS if family == "unix" else []
         extension.libraries = ["m"] if family == "unix" else []
         super().build_extension(extension)
 
@@ -36,9 +55,7 @@ class BuildWithKernels(build_ext):
         headers = [h for h in HEADERS if "kernels" not in h.parts or "kernels" in source.parts]
         changed = max(path.stat().st_mtime for path in [source, Path(__file__), *headers])
         if self.force or not Path(target).exists() or Path(target).stat().st_mtime < changed:
-            flags = list(COMMON_FLAGS[family])
-            if platform.machine().lower() in ("x86_64", "amd64"):
-                flags += KERNEL_FLAGS[family].get(source.stem.partition("_")[0], [])
+            flags = COMMON_FLAGS[family] + kernel_flags(family, source)
             self.compiler.compile(
                 [str(source)], self.build_temp, include_dirs=["csrc/include"], extra_postargs=flags
             )
@@ -49,7 +66,7 @@ core = Extension(
     "ssl_gmm_hmm._core",
     ["ssl_gmm_hmm/_core.pyx"],
     include_dirs=["csrc/include"],
-    depends=[path.as_posix() for path in [*SOURCES, *HEADERS]],
+    depends=[path.as_posix() for path in [*SOURCES, *HEADERS, HOST_HEADER]],
     define_macros=[("Py_LIMITED_API", "0x030B0000")],
     py_limited_api=True,
 )

@@ -1,5 +1,6 @@
 """GMM and HMM classifiers from a few labeled examples and many unlabeled ones."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ __all__ = [
     "HMMClassifier",
     "ShardedDataset",
     "cpu_kernel",
+    "get_include",
     "load",
     "use_cluster",
 ]
@@ -30,6 +32,11 @@ _HOMES = {
     "load": "estimators",
     "use_cluster": "training",
 }
+
+
+def get_include() -> str:
+    """The folder of the headers with which another extension module calls the C core."""
+    return os.path.join(os.path.dirname(os.path.abspath(__file__)), "include")
 
 
 def __getattr__(name: str) -> Any:

@@ -314,3 +314,6 @@ cdef class Kept:
         with nogil:
             status = c.sgh_curvature(self.workspace.handle, posteriors, weights, factors, &out)
         check(status)
+
+
+include "_hosts.pxi"

@@ -3,9 +3,25 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 
 cdef extern from "ssl_gmm_hmm.h" nogil:
+    enum:
+        SGH_VERSION_MAJOR
+        SGH_VERSION_MINOR
+        SGH_VERSION_PATCH
+        SGH_ABI_VERSION
+
     ctypedef enum sgh_status:
         SGH_OK
+        SGH_ERROR_ARGUMENT
         SGH_ERROR_MEMORY
+        SGH_ERROR_MODEL
+        SGH_ERROR_COVARIANCE
+        SGH_ERROR_FRAMES
+        SGH_ERROR_KERNEL
+        SGH_ERROR_NOT_KEPT
+        SGH_ERROR_FILE
+        SGH_ERROR_FORMAT
+        SGH_ERROR_VERSION
+        SGH_ERROR_DAMAGED
 
     ctypedef enum sgh_emission:
         SGH_EMISSION_GAUSSIAN
@@ -46,6 +62,10 @@ cdef extern from "ssl_gmm_hmm.h" nogil:
         const double *means
         const double *covariances
         const char *kernel
+        const double *priors
+        const char *const *class_names
+        const char *const *symbol_names
+        const char *metadata
 
     ctypedef struct sgh_batch:
         const void *frames
@@ -74,12 +94,19 @@ cdef extern from "ssl_gmm_hmm.h" nogil:
     ctypedef struct sgh_workspace:
         pass
 
+    ctypedef struct sgh_stream:
+        pass
+
+    const char *sgh_version()
     const char *sgh_status_message(sgh_status status)
     const char *sgh_cpu_kernel()
     const char *sgh_available_kernel(int64_t rank)
 
     sgh_status sgh_model_create(const sgh_model_spec *spec, sgh_model **model)
     void sgh_model_free(sgh_model *model)
+    sgh_status sgh_model_load_file(const char *path, sgh_precision precision, sgh_model **model)
+    sgh_status sgh_model_load_bytes(const void *data, int64_t size, sgh_precision precision,
+                                    sgh_model **model)
     const sgh_model_spec *sgh_model_get_spec(const sgh_model *model)
     int64_t sgh_model_max_states(const sgh_model *model)
     int64_t sgh_model_frame_bytes(const sgh_model *model)
@@ -87,9 +114,22 @@ cdef extern from "ssl_gmm_hmm.h" nogil:
 
     sgh_status sgh_workspace_create(sgh_workspace **workspace)
     void sgh_workspace_free(sgh_workspace *workspace)
+    sgh_status sgh_workspace_reserve(sgh_workspace *workspace, const sgh_model *model,
+                                     int64_t max_sequences, int64_t max_length)
+
+    sgh_status sgh_stream_create(const sgh_model *model, sgh_stream **stream)
+    void sgh_stream_free(sgh_stream *stream)
+    sgh_status sgh_stream_push(sgh_stream *stream, const void *frames, int64_t n_frames)
+    void sgh_stream_reset(sgh_stream *stream)
+    int64_t sgh_stream_length(const sgh_stream *stream)
+    sgh_status sgh_stream_score(const sgh_stream *stream, int ended, double *scores)
+    sgh_status sgh_stream_classify(const sgh_stream *stream, int ended, int64_t *best,
+                                   double *posteriors)
 
     sgh_status sgh_score(const sgh_model *model, sgh_workspace *workspace, const sgh_batch *batch,
                          const uint8_t *wanted, int keep, double *scores)
+    sgh_status sgh_classify(const sgh_model *model, sgh_workspace *workspace,
+                            const sgh_batch *batch, int64_t *classes, double *posteriors)
     sgh_status sgh_state_scores(const sgh_model *model, sgh_workspace *workspace,
                                 const void *frames, int64_t n_frames, double *scores)
     sgh_status sgh_viterbi(const sgh_model *model, sgh_workspace *workspace,

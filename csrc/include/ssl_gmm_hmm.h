@@ -2,15 +2,32 @@
  *
  * A model is immutable, so any number of threads may share it. A workspace belongs to one thread
  * at a time and serves any model. The library starts no threads, never prints or aborts, and
- * leaves the floating-point mode alone. Arrays are row-major; logarithms are natural.
+ * leaves the floating-point mode alone. Arrays are row-major; logarithms are natural. After an
+ * error, output arrays are unspecified. The functions that free accept NULL.
  */
 #ifndef SSL_GMM_HMM_H
 #define SSL_GMM_HMM_H
 
 #include <stdint.h>
 
+#define SGH_VERSION_MAJOR 0
+#define SGH_VERSION_MINOR 1
+#define SGH_VERSION_PATCH 0
+
+/* Rises whenever a struct or a signature changes, so that hosts must be compiled again. */
+#define SGH_ABI_VERSION 1
+
+/* SGH_SHARED comes with the shared library's CMake target and pkg-config file. */
 #ifndef SGH_API
-#    define SGH_API
+#    if !defined(SGH_SHARED)
+#        define SGH_API
+#    elif !defined(_WIN32)
+#        define SGH_API __attribute__((visibility("default")))
+#    elif defined(SGH_BUILDING)
+#        define SGH_API __declspec(dllexport)
+#    else
+#        define SGH_API __declspec(dllimport)
+#    endif
 #endif
 
 #ifdef __cplusplus
@@ -25,8 +42,15 @@ typedef enum sgh_status {
     SGH_ERROR_COVARIANCE, /* a covariance is not positive definite */
     SGH_ERROR_FRAMES,     /* a frame is not finite, or a symbol is outside the alphabet */
     SGH_ERROR_KERNEL,     /* the kernel asked for is unknown, or this CPU lacks it */
-    SGH_ERROR_NOT_KEPT    /* the workspace holds no pass kept by sgh_score */
+    SGH_ERROR_NOT_KEPT,   /* the workspace holds no pass kept by sgh_score */
+    SGH_ERROR_FILE,       /* a file cannot be opened or read */
+    SGH_ERROR_FORMAT,     /* the bytes are not a model file of this library */
+    SGH_ERROR_VERSION,    /* a model file is of a later version of the format */
+    SGH_ERROR_DAMAGED     /* a model file is cut off or altered */
 } sgh_status;
+
+/* The release of the library that is running, such as "0.1.0". */
+SGH_API const char *sgh_version(void);
 
 /* A static description of a status. */
 SGH_API const char *sgh_status_message(sgh_status status);
@@ -86,6 +110,12 @@ typedef struct sgh_model_spec {
     const double *covariances;
 
     const char *kernel; /* NULL for sgh_cpu_kernel() */
+
+    /* Each of these may be NULL. Strings are UTF-8, and the library only keeps them. */
+    const double *priors;            /* (n_classes); equal by default */
+    const char *const *class_names;  /* (n_classes) */
+    const char *const *symbol_names; /* (n_symbols) */
+    const char *metadata;            /* from a file: JSON with the front end and feature names */
 } sgh_model_spec;
 
 typedef struct sgh_model sgh_model;
@@ -93,6 +123,13 @@ typedef struct sgh_model sgh_model;
 /* Check and copy the arrays, and factorize the covariances. On failure *model is NULL. */
 SGH_API sgh_status sgh_model_create(const sgh_model_spec *spec, sgh_model **model);
 SGH_API void sgh_model_free(sgh_model *model);
+
+/* Load what `ssl-gmm-hmm export` wrote, for frames of the given precision. The bytes need no
+ * alignment, and are not used after the call. On failure *model is NULL. */
+SGH_API sgh_status sgh_model_load_file(const char *path, sgh_precision precision,
+                                       sgh_model **model);
+SGH_API sgh_status sgh_model_load_bytes(const void *bytes, int64_t size, sgh_precision precision,
+                                        sgh_model **model);
 
 /* The model's own copy of its arrays, valid until the model is freed. */
 SGH_API const sgh_model_spec *sgh_model_get_spec(const sgh_model *model);
@@ -115,8 +152,8 @@ SGH_API sgh_status sgh_workspace_create(sgh_workspace **workspace);
 SGH_API void sgh_workspace_free(sgh_workspace *workspace);
 
 /* Grow the workspace now. Afterward sgh_state_scores never allocates for this model, nor does
- * sgh_score without `keep` on up to max_sequences sequences of any length, nor do sgh_viterbi and
- * sgh_posteriors on sequences of up to max_length frames. */
+ * sgh_classify, or sgh_score without `keep`, on up to max_sequences sequences of any length, nor do
+ * sgh_viterbi and sgh_posteriors on sequences of up to max_length frames. */
 SGH_API sgh_status sgh_workspace_reserve(sgh_workspace *workspace, const sgh_model *model,
                                          int64_t max_sequences, int64_t max_length);
 
@@ -140,6 +177,11 @@ SGH_API sgh_status sgh_score(const sgh_model *model, sgh_workspace *workspace,
                              const sgh_batch *batch, const uint8_t *wanted, int keep,
                              double *scores);
 
+/* posteriors (n_sequences, n_classes) receives P(class | sequence), and classes (n_sequences),
+ * unless NULL, the likeliest class. Where every class is impossible, these are 0 and -1. */
+SGH_API sgh_status sgh_classify(const sgh_model *model, sgh_workspace *workspace,
+                                const sgh_batch *batch, int64_t *classes, double *posteriors);
+
 /* scores (n_frames, n_states) receives log p(frame | state). */
 SGH_API sgh_status sgh_state_scores(const sgh_model *model, sgh_workspace *workspace,
                                     const void *frames, int64_t n_frames, double *scores);
@@ -157,6 +199,33 @@ SGH_API sgh_status sgh_viterbi(const sgh_model *model, sgh_workspace *workspace,
 SGH_API sgh_status sgh_posteriors(const sgh_model *model, sgh_workspace *workspace,
                                   const sgh_batch *batch, const int64_t *classes,
                                   double *posteriors, double *scores);
+
+/* ---- Live streams ---- */
+
+/* One sequence whose frames arrive over time. It has its own workspace, of a size that does not
+ * grow, so only sgh_stream_create allocates. The model must outlive it. */
+typedef struct sgh_stream sgh_stream;
+
+SGH_API sgh_status sgh_stream_create(const sgh_model *model, sgh_stream **stream);
+SGH_API void sgh_stream_free(sgh_stream *stream);
+
+/* Append any number of frames. After an error the stream is as it was before the call. */
+SGH_API sgh_status sgh_stream_push(sgh_stream *stream, const void *frames, int64_t n_frames);
+
+/* Begin a new sequence. */
+SGH_API void sgh_stream_reset(sgh_stream *stream);
+
+/* The number of frames so far. */
+SGH_API int64_t sgh_stream_length(const sgh_stream *stream);
+
+/* scores (n_classes) receives the log-likelihoods of the frames so far, or 0 before the first.
+ * With `ended` they are those of sgh_score. Without, the sequence may go on, so its paths may be in
+ * any state. Either way the stream can take more frames. */
+SGH_API sgh_status sgh_stream_score(const sgh_stream *stream, int ended, double *scores);
+
+/* The same as class posteriors (n_classes), and the likeliest class, as in sgh_classify. */
+SGH_API sgh_status sgh_stream_classify(const sgh_stream *stream, int ended, int64_t *best,
+                                       double *posteriors);
 
 /* ---- Training ---- */
 

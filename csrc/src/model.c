@@ -103,7 +103,8 @@ static sgh_status build(sgh_model *model) {
     }
     if (model->out_of_memory) return SGH_ERROR_MEMORY;
 
-    status = sgh_spans_build(model);
+    status = sgh_classes_build(model);
+    if (status == SGH_OK) status = sgh_spans_build(model);
     if (status != SGH_OK || spec->emission != SGH_EMISSION_GAUSSIAN) return status;
     return sgh_gaussians_build(model);
 }

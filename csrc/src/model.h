@@ -57,6 +57,7 @@ struct sgh_model {
     double *log_exits;
     int64_t *relaxed_below; /* (n_classes): shorter sequences may end in any state */
     double *log_weights;
+    double *log_priors;
 
     /* Gaussians in the frames' precision; gaussians.c describes the layout. */
     void *center, *whiteners, *tied_whitener, *log_norms;
@@ -102,10 +103,14 @@ bool sgh_all_at_least(const double *values, int64_t count, double least);
 /* Zeroed, aligned memory that lives as long as the model. Failure sets out_of_memory. */
 void *sgh_model_allocate(sgh_model *model, int64_t count, int64_t size);
 
+/* Turn a row of class scores into posteriors. Returns the likeliest class, or -1. */
+int64_t sgh_classes_decide(const sgh_model *model, double *row);
+
 /* The number of doubles in spec->covariances. */
 int64_t sgh_spec_covariance_size(const sgh_model_spec *spec);
 
 sgh_status sgh_spec_check(const sgh_model_spec *spec);
+sgh_status sgh_classes_build(sgh_model *model);
 sgh_status sgh_spans_build(sgh_model *model);
 sgh_status sgh_gaussians_build(sgh_model *model);
 

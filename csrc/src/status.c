@@ -1,4 +1,12 @@
+/* The texts that the library gives out. */
 #include "ssl_gmm_hmm.h"
+
+#define JOINED(major, minor, patch) #major "." #minor "." #patch
+#define DOTTED(major, minor, patch) JOINED(major, minor, patch) /* expands the arguments first */
+
+const char *sgh_version(void) {
+    return DOTTED(SGH_VERSION_MAJOR, SGH_VERSION_MINOR, SGH_VERSION_PATCH);
+}
 
 const char *sgh_status_message(sgh_status status) {
     switch (status) {
@@ -18,6 +26,14 @@ const char *sgh_status_message(sgh_status status) {
         return "the kernel asked for is unknown, or this CPU lacks it";
     case SGH_ERROR_NOT_KEPT:
         return "the workspace holds no kept pass";
+    case SGH_ERROR_FILE:
+        return "the file cannot be opened or read";
+    case SGH_ERROR_FORMAT:
+        return "this is not a model file for the C library; ssl-gmm-hmm export writes one";
+    case SGH_ERROR_VERSION:
+        return "the model file is of a later version than this library reads";
+    case SGH_ERROR_DAMAGED:
+        return "the model file is cut off or damaged";
     }
     return "unknown status";
 }

@@ -109,9 +109,13 @@ class Engine:
         _this_thread.workspace.posteriors(self._handle, frames, offsets, classes, rows, scores)
         return rows
 
-    def state_scores(self, frames: np.ndarray) -> np.ndarray:
+    def stream(self) -> _core.Stream:
+        """A forward pass that takes one sequence's frames as they arrive."""
+        return _core.Stream(self._handle)
+
+    def state_scores(self, frames: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """log p(frame | state), of shape (n_frames, n_states)."""
-        scores = np.empty((len(frames), self._handle.n_states))
+        scores = np.empty((len(frames), self._handle.n_states)) if out is None else out
         _this_thread.workspace.state_scores(self._handle, frames, scores)
         return scores
 

@@ -1,0 +1,296 @@
+"""The C core's loops on plain arrays, and the classification of a live stream.
+
+Frames and scores that are C-contiguous float32 or float64 are read where they lie, and set the
+precision of the work; any others are converted first. Results are float64, and `out=` takes an
+array to fill. The loops release the GIL, and threads may share a `Mixtures` or a `Chain`.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from . import _core
+from .data import Dataset
+from .data.frames import stack
+from .models import Model, Statistics, Table, build_model
+from .models.chunks import split_rows
+
+if TYPE_CHECKING:
+    from .estimators.base import Classifier
+
+__all__ = ["Chain", "Mixtures", "Stream"]
+
+_KEPT_FRAMES = 8192  # bounds the memory of a pass that is kept for its counts
+
+
+class Mixtures:
+    """Gaussian mixtures, such as the states of an acoustic model.
+
+    Parameters
+    ----------
+    weights : array-like of shape (n_mixtures, n_mix)
+        Ones of shape (n, 1) give single Gaussians.
+    means : array-like of shape (n_mixtures, n_mix, n_features)
+    covariances : array-like
+        (n_mixtures, n_mix) and then the axes of one covariance; for "tied", one matrix.
+    covariance_type : "diag", "spherical", "full" or "tied"
+
+    Attributes
+    ----------
+    model : Model
+        Has a class of one state per mixture. `model.reestimated(statistics)` is the M-step.
+    """
+
+    def __init__(
+        self, weights: Any, means: Any, covariances: Any, covariance_type: str = "diag"
+    ) -> None:
+        if np.ndim(weights[0]) != 1:
+            raise ValueError("weights must have the shape (n_mixtures, n_mix)")
+        self.model = build_model(
+            weights=weights, means=means, covariances=covariances, covariance_type=covariance_type
+        )
+
+    @classmethod
+    def from_model(cls, model: Model) -> Self:
+        """The emissions of a trained model: a mixture for each state, through all its classes."""
+        n = model.n_states
+        identity = Table(np.arange(n + 1), np.arange(n), np.ones(n))
+        mixtures = cls.__new__(cls)
+        mixtures.model = replace(
+            model,
+            priors=Table.from_dense(np.full((1, n), 1 / n)),
+            state_offsets=identity.offsets,
+            start=identity,
+            transitions=identity,
+            exits=identity.values,
+        )
+        return mixtures
+
+    def log_likelihood(self, frames: Any, *, out: np.ndarray | None = None) -> np.ndarray:
+        """log p(frame | mixture), of shape (n_frames, n_mixtures)."""
+        frames = _frames(self.model, frames)
+        out = _output(out, (len(frames), self.model.n_states), frames)
+        with _naming_bad_frames(frames):
+            self.model.engine(frames.dtype).state_scores(frames, out)
+        return out
+
+    def accumulate(self, frames: Any, posteriors: Any) -> Statistics:
+        """The statistics of the frames, under a weight (n_frames, n_mixtures) for each mixture.
+
+        Within a mixture, a frame is divided among the Gaussians by Bayes' rule. Mixture m's
+        Gaussian k is row `m * n_mix + k` of the result, whose moments are about the means.
+        """
+        data, shape = Dataset(_rows(self.model, frames)), np.shape(posteriors)
+        if shape != (wanted := (len(data), self.model.n_states)):
+            raise ValueError(f"posteriors must have the shape {wanted}, not {shape}")
+        return self.model.accumulate(data, posteriors)
+
+
+class Chain:
+    """A Markov chain, for emission scores that the caller computed.
+
+    The methods take `scores` of shape (n_frames, n_states): log-likelihoods, or the logs of a
+    network's posteriors over the states' priors. −inf rules a state out. They are one sequence,
+    or with `lengths` several end to end. A sequence without a possible path has the
+    log-likelihood −inf, posteriors of 0 and the states −1.
+
+    Parameters
+    ----------
+    start : array-like of shape (n_states,)
+    transitions : array-like of shape (n_states, n_states)
+    exits : array-like of shape (n_states,), optional
+        The weight of ending in each state, by default 1. None of these is a logarithm.
+    """
+
+    def __init__(self, start: Any, transitions: Any, exits: Any = None) -> None:
+        start, arcs = np.asarray(start, float), np.asarray(transitions, float)
+        exits = np.ones(start.shape) if exits is None else np.array(exits, float)
+        n = self.n_states = start.size
+        for name, array, shape in (
+            ("start", start, (n or 1,)),
+            ("transitions", arcs, (n, n)),
+            ("exits", exits, (n,)),
+        ):
+            if array.shape != shape:
+                raise ValueError(f"{name} must have the shape {shape}, not {array.shape}")
+            if not (np.isfinite(array) & (array >= 0)).all():
+                raise ValueError(f"{name} must be finite and not negative: give no logarithms")
+        self._start, self._arcs = Table.from_blocks([start[None]]), Table.from_blocks([arcs])
+        self._spec = SimpleNamespace(
+            state_offsets=np.array([0, n], np.int64),
+            start=self._start,
+            transitions=self._arcs,
+            exits=exits,
+            strict_exit=True,
+            state_mixture=np.arange(n, dtype=np.int64),
+            weights=None,
+        )
+        self._handles: dict[np.dtype, _core.Model] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_handles": {}}
+
+    def forward_backward(
+        self, scores: Any, lengths: Any = None, *, out: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each sequence's log-likelihood, and the state posteriors (n_frames, n_states).
+
+        The posteriors are also the gradient of the summed log-likelihood by `scores`.
+        """
+        handle, scores, offsets = self._batch(scores, lengths)
+        out, totals = _output(out, scores.shape, scores), np.empty(len(offsets) - 1)
+        with _naming_bad_frames(scores, allowed=-np.inf):
+            classes = np.zeros(len(totals), np.int64)
+            _core.Workspace().posteriors(handle, scores, offsets, classes, out, totals)
+        return totals, out
+
+    def viterbi(self, scores: Any, lengths: Any = None) -> tuple[np.ndarray, np.ndarray]:
+        """The log-probability of each sequence's best path, and each frame's state on it."""
+        handle, scores, offsets = self._batch(scores, lengths)
+        states, totals = np.empty(len(scores), np.int32), np.empty(len(offsets) - 1)
+        with _naming_bad_frames(scores, allowed=-np.inf):
+            classes = np.zeros(len(totals), np.int64)
+            _core.Workspace().viterbi(handle, scores, offsets, classes, states, totals)
+        return totals, states
+
+    def accumulate(self, scores: Any, lengths: Any = None) -> tuple[np.ndarray, np.ndarray]:
+        """The expected counts of starts (n_states,) and of transitions (n_states, n_states)."""
+        handle, scores, offsets = self._batch(scores, lengths)
+        counts = SimpleNamespace(
+            start=np.zeros_like(self._start.values), transitions=np.zeros_like(self._arcs.values)
+        )
+        workspace = _core.Workspace()
+        with _naming_bad_frames(scores, allowed=-np.inf):
+            for rows in split_rows(offsets, _KEPT_FRAMES):
+                own = offsets[rows.start : rows.stop + 1]
+                kept = workspace.score(handle, scores, own, None, True, np.empty(len(own) - 1))
+                assert kept is not None
+                kept.accumulate(np.ones((1, len(own) - 1)), counts)
+        start = replace(self._start, values=counts.start).to_dense(self.n_states)[0]
+        return start, replace(self._arcs, values=counts.transitions).to_dense(self.n_states)
+
+    def _batch(self, scores: Any, lengths: Any) -> tuple[_core.Model, np.ndarray, np.ndarray]:
+        scores = np.asarray(scores)
+        if scores.ndim != 2 or scores.shape[1] != self.n_states or not len(scores):
+            message = f"scores must have the shape (n_frames, {self.n_states}), not {scores.shape}"
+            raise ValueError(message)
+        scores, offsets, *_ = stack(scores, [len(scores)] if lengths is None else lengths)
+        if scores.dtype not in self._handles:
+            self._handles[scores.dtype] = _core.Model(self._spec, scores.dtype == np.float32)
+        return self._handles[scores.dtype], scores, offsets
+
+
+class Stream:
+    """Classifies one sequence while its frames arrive, in constant memory and time per frame.
+
+    A stream serves one thread at a time. Any number of them may share a classifier, and each
+    keeps the model that it had at the start.
+
+    By default the results take the sequence as unfinished, so its paths may be in any state.
+    With `ended=True` they are those of the classifier on the frames so far.
+
+    Parameters
+    ----------
+    classifier : fitted GMMClassifier or HMMClassifier
+    """
+
+    def __init__(self, classifier: "Classifier") -> None:
+        if not hasattr(classifier, "model_"):
+            raise ValueError(f"a stream needs a fitted classifier, not {classifier!r}")
+        self._model, self._classes = classifier.model_, classifier.classes_
+        self._stream: _core.Stream | None = None
+        self._dtype = np.dtype(np.float64)
+
+    @property
+    def n_frames(self) -> int:
+        """The frames since the last reset."""
+        return 0 if self._stream is None else self._stream.length
+
+    def push(self, frames: Any) -> Self:
+        """Append a frame or an array of them. After an error the stream is as it was.
+
+        A sequence's first frames set its precision.
+        """
+        frames = _frames(self._model, frames)
+        if self._stream is None or (frames.dtype != self._dtype and not self.n_frames):
+            self._stream, self._dtype = self._model.engine(frames.dtype).stream(), frames.dtype
+        frames = frames.astype(self._dtype, copy=False)
+        with _naming_bad_frames(frames):
+            self._stream.push(frames)
+        return self
+
+    def reset(self) -> None:
+        """Begin a new sequence."""
+        if self._stream is not None:
+            self._stream.reset()
+
+    def log_likelihood(self, *, ended: bool = False) -> np.ndarray:
+        """log p(frames so far | c), of shape (n_classes,)."""
+        scores = np.zeros(self._model.n_classes)
+        if self._stream is not None:
+            self._stream.score(ended, scores)
+        return scores
+
+    def predict_proba(self, *, ended: bool = False) -> np.ndarray:
+        """P(c | frames so far), in the order of `classes_`. Before any frame, the priors."""
+        joint = self.log_likelihood(ended=ended) + self._model.log_priors
+        if (top := joint.max()) == -np.inf:
+            raise ValueError(f"every class gives these {self.n_frames} frames the probability 0")
+        odds = np.exp(joint - top)
+        return odds / odds.sum()
+
+    def predict(self, *, ended: bool = False) -> Any:
+        """The likeliest class."""
+        return self._classes[self.predict_proba(ended=ended).argmax()]
+
+
+def _rows(model: Model, frames: Any) -> np.ndarray:
+    """`frames`, one frame, or a string of symbols, as an array with a row per frame."""
+    if isinstance(frames, str) and model.alphabet is not None and frames not in model.alphabet:
+        frames = list(frames)
+    rows, dims = np.asarray(frames), model.n_features
+    if rows.ndim < 2 and (dims == 1 or rows.size in (0, dims)):
+        return rows.reshape(-1, dims)
+    if rows.ndim != 2 or rows.shape[1] != dims:
+        raise ValueError(f"frames must have the shape (n_frames, {dims}), not {rows.shape}")
+    return rows
+
+
+def _frames(model: Model, frames: Any) -> np.ndarray:
+    """`frames` as the core reads them."""
+    rows = _rows(model, frames)
+    if model.alphabet is not None:
+        return model.conform(rows[None]).frames if len(rows) else rows.astype(np.int32)
+    if rows.dtype.kind not in "biuf":
+        raise ValueError(f"frames must hold real numbers, not {rows.dtype}")
+    single = rows.dtype.kind == "f" and rows.dtype.itemsize <= 4
+    return np.require(rows, np.float32 if single else np.float64, ["C", "A"])
+
+
+def _output(out: np.ndarray | None, shape: tuple[int, ...], given: np.ndarray) -> np.ndarray:
+    if out is None:
+        return np.empty(shape)
+    if not isinstance(out, np.ndarray) or (out.shape, out.dtype) != (shape, np.float64):
+        raise ValueError(f"out must be a float64 array of shape {shape}")
+    if not out.flags.carray:
+        raise ValueError("out must be C-contiguous and writable")
+    if np.may_share_memory(out, given):
+        raise ValueError("out must not overlap the input")
+    return out
+
+
+@contextmanager
+def _naming_bad_frames(frames: np.ndarray, allowed: float = 0.0) -> Iterator[None]:
+    """The core checks the frames as it goes, so they are searched only once it has objected."""
+    try:
+        yield
+    except ValueError:
+        for row, column in np.argwhere(~np.isfinite(frames) & (frames != allowed)):
+            raise ValueError(
+                f"frame {row} holds {frames[row, column]} in column {column}"
+            ) from None
+        raise
