@@ -16,12 +16,12 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import align, demo, evaluate, features, inspect, predict, train
+from . import align, demo, evaluate, export, features, import_, inspect, predict, train
 from .output import tell
 
 __all__ = ["main"]
 
-COMMANDS = (demo, train, predict, evaluate, align, features, inspect)
+COMMANDS = (demo, train, predict, evaluate, align, features, inspect, import_, export)
 
 _EXAMPLES = """examples:
   ssl-gmm-hmm demo

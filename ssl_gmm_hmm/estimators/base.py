@@ -33,6 +33,7 @@ class Classifier(Predictor):
 
     history_: list[Iteration]
     choices_: dict[str, Choice]
+    origin_: dict[str, Any] | None
 
     @classmethod
     def from_model(cls, model: Model, classes: Any = None, **params: Any) -> Self:
@@ -100,6 +101,7 @@ class Classifier(Predictor):
         def fitted(outcome: Outcome) -> Classifier:
             other = copy.copy(self)
             other._keep(outcome, data.classes, names, front_end)
+            other.origin_ = None if start is None else self.origin_
             return other
 
         file, progress = None, Progress()
@@ -244,6 +246,7 @@ class Classifier(Predictor):
         self.transduction_ = classes[:0]
         self.n_features_in_ = outcome.model.n_features
         self.front_end_ = front_end
+        self.origin_ = None
         self.__dict__.pop("feature_names_in_", None)
         if feature_names is not None:
             self.feature_names_in_ = np.array(np.asarray(feature_names).tolist(), object)

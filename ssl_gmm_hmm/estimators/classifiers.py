@@ -89,6 +89,8 @@ class HMMClassifier(Classifier):
         What each "auto" setting became, and why.
     n_features_in_, feature_names_in_, front_end_
         The dims of the training data, their column names if any, and their front end or None.
+    origin_ : dict or None
+        What an import from HTK or Kaldi keeps for the export. A warm start keeps it too.
     """
 
     def __init__(

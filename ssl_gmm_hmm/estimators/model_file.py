@@ -74,6 +74,7 @@ def write_classifier(
         "choices": {name: [encode(v) for v in pick] for name, pick in classifier.choices_.items()},
         "feature_names": None if names is None else names.tolist(),
         "front_end": classifier.front_end_,
+        "origin": classifier.origin_,
         **more_header,
     }
     arrays = {
@@ -100,6 +101,7 @@ def read_classifier(path: str | os.PathLike[str], kinds: Sequence[type]) -> Any:
             raise ValueError("its classes do not match its model")
         classifier._keep(outcome, arrays["classes"], header["feature_names"], header["front_end"])
         classifier.transduction_ = arrays["transduction"]
+        classifier.origin_ = header.get("origin")
         return classifier
 
 

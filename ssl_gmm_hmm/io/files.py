@@ -6,7 +6,7 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -103,7 +103,7 @@ def read_exactly(file: Any, size: int, path: PathLike) -> bytearray:
 
 def text_lines(
     path: PathLike, encoding: str | None = None, comments: str | tuple[str, ...] = ()
-) -> Iterator[Line]:
+) -> Generator[Line, None, None]:
     """Yield a text file's numbered lines, without their ends and without comment lines."""
     with open_binary(path) as file:
         yield from decoded_lines(file, path, encoding, comments)

@@ -11,7 +11,7 @@ from .files import PathLike, open_binary, problem, quoted, read_exactly
 
 TICKS_PER_SECOND = 10_000_000
 
-_KINDS = [
+KINDS = [
     "WAVEFORM",
     "LPC",
     "LPREFC",
@@ -64,7 +64,7 @@ def read_htk(path: PathLike) -> HTKFile:
         if file.read(1):
             raise problem(path, None, f"holds more than the {header.n_rows} frames it announces")
     qualifiers = [letter for letter, bit in _QUALIFIERS.items() if header.code & bit]
-    kind = "_".join([_KINDS[header.code & _BASE], *qualifiers])
+    kind = "_".join([KINDS[header.code & _BASE], *qualifiers])
     if "V" in qualifiers:
         raise problem(path, None, "attached VQ indices (_V) are not supported")
     return HTKFile(_decode(body, header), header.period / TICKS_PER_SECOND, kind)
@@ -92,7 +92,7 @@ def write_htk(
 def htk_bytes(frames: ArrayLike, frame_shift: float, kind: str) -> bytes:
     """The content of the file that `write_htk` writes."""
     base, *qualifiers = kind.upper().split("_")
-    if base not in _KINDS or base in _SHORT_KINDS or not set(qualifiers) <= set("ENDACZK0T"):
+    if base not in KINDS or base in _SHORT_KINDS or not set(qualifiers) <= set("ENDACZK0T"):
         raise ValueError(f"cannot write the HTK parameter kind {quoted(kind)}")
     values = np.asarray(frames, np.float32)
     if values.ndim != 2 or not values.size or not np.isfinite(values).all():
@@ -102,7 +102,7 @@ def htk_bytes(frames: ArrayLike, frame_shift: float, kind: str) -> bytes:
     if row_size > _INT16_MAX or not 0 < period < 2**31:
         raise ValueError(f"HTK cannot hold {values.shape[1]} dims every {frame_shift} s")
     body = _compress(values) if "C" in qualifiers else values.astype(">f4").tobytes()
-    code = _KINDS.index(base) + sum(_QUALIFIERS[letter] for letter in set(qualifiers))
+    code = KINDS.index(base) + sum(_QUALIFIERS[letter] for letter in set(qualifiers))
     checksum = struct.pack(">H", _checksum(body, ">")) if "K" in qualifiers else b""
     return struct.pack(">iihH", len(body) // row_size, period, row_size, code) + body + checksum
 
@@ -122,11 +122,11 @@ def _parse_header(head: bytes) -> _Header | None:
 
 
 def _is_valid(header: _Header) -> bool:
-    if header.code & _BASE >= len(_KINDS) or min(header.period, header.row_size) <= 0:
+    if header.code & _BASE >= len(KINDS) or min(header.period, header.row_size) <= 0:
         return False
     if header.code & _QUALIFIERS["C"]:
         return header.n_rows >= _SCALING_ROWS and header.row_size % 2 == 0
-    value_size = 2 if _KINDS[header.code & _BASE] in _SHORT_KINDS else 4
+    value_size = 2 if KINDS[header.code & _BASE] in _SHORT_KINDS else 4
     return header.n_rows >= 0 and header.row_size % value_size == 0
 
 
@@ -137,7 +137,7 @@ def _decode(body: bytearray, header: _Header) -> np.ndarray:
         rows = np.frombuffer(body, shorts).reshape(-1, n_shorts)[_SCALING_ROWS:]
         with np.errstate(all="ignore"):  # a Dataset names the frame that is not finite
             return (rows + offset) / scale
-    if divisor := _SHORT_KINDS.get(_KINDS[header.code & _BASE]):
+    if divisor := _SHORT_KINDS.get(KINDS[header.code & _BASE]):
         return np.frombuffer(body, shorts).reshape(-1, n_shorts) / np.float32(divisor)
     return np.frombuffer(body, floats).reshape(-1, header.row_size // 4).astype(np.float32)
 

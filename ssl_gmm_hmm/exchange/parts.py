@@ -1,0 +1,160 @@
+"""What the converters share: putting a model together from parts, and taking one apart."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_number
+from ..data.frames import offsets_of
+from ..estimators.base import Classifier
+from ..models import Gaussians, Model, Table
+
+# So small that staying in a final state costs next to nothing, as in the model that was trained.
+EXIT_PROBABILITY = 1e-6
+# How far from 1 a distribution may sum. HTK allows this much, for numbers typed by hand.
+SUM_TOLERANCE = 0.01
+
+
+class Chain(NamedTuple):
+    """The dense start vector, transition matrix and exit weights of one class."""
+
+    start: np.ndarray
+    arcs: np.ndarray
+    exits: np.ndarray
+
+
+class Mixture(NamedTuple):
+    """Weights, and the Gaussians or symbols that they belong to."""
+
+    weights: np.ndarray
+    members: np.ndarray
+
+
+ONE_STATE = Chain(np.ones(1), np.ones((1, 1)), np.ones(1))
+
+
+def assemble(
+    chains: Sequence[Chain],
+    mixtures: Sequence[Mixture],
+    emissions: Gaussians | np.ndarray,
+    *,
+    state_mixture: Any = None,
+    priors: Any = None,
+    strict_exit: bool = False,
+) -> Model:
+    """A model over Gaussians or an alphabet. By default each state has its own mixture."""
+    shares = np.ones(len(chains)) / len(chains) if priors is None else np.asarray(priors, float)
+    if shares.shape != (len(chains),) or not np.isclose(shares.sum(), 1):
+        raise ValueError(f"priors must be {len(chains)} probabilities that sum to 1")
+    model = Model(
+        priors=Table.from_dense(shares[None]),
+        state_offsets=offsets_of([len(chain.start) for chain in chains]),
+        start=Table.from_blocks([chain.start[None] for chain in chains]),
+        transitions=Table.from_blocks([chain.arcs for chain in chains]),
+        exits=np.concatenate([chain.exits for chain in chains]),
+        strict_exit=strict_exit,
+        state_mixture=np.arange(len(mixtures)) if state_mixture is None else state_mixture,
+        weights=Table(
+            offsets_of([len(mixture.weights) for mixture in mixtures]),
+            np.concatenate([mixture.members for mixture in mixtures]),
+            np.concatenate([mixture.weights for mixture in mixtures]),
+        ),
+        gaussians=emissions if isinstance(emissions, Gaussians) else None,
+        alphabet=None if isinstance(emissions, Gaussians) else emissions,
+    )
+    model.check()
+    return model
+
+
+def untied(weights: Sequence[np.ndarray]) -> list[Mixture]:
+    """Mixtures that each have the next Gaussians of the pool."""
+    firsts = offsets_of([len(row) for row in weights])
+    return [
+        Mixture(row, at + np.arange(len(row))) for row, at in zip(weights, firsts, strict=False)
+    ]
+
+
+def distribution(values: np.ndarray, what: str) -> np.ndarray:
+    """Probabilities from a file, checked. Only a sum that a model cannot hold is scaled down."""
+    if (values < 0).any() or (values > 1 + SUM_TOLERANCE).any():
+        raise ValueError(f"{what} must be probabilities, from 0 to 1")
+    total = values.sum()
+    if abs(total - 1) > SUM_TOLERANCE + 1e-9:
+        raise ValueError(f"{what} sum to {total:.6g}, not to 1")
+    return values / total if total > 1.0009 else values
+
+
+def fitted_model(classifier: Classifier) -> Model:
+    """The model of a fitted classifier of this package."""
+    if not isinstance(classifier, Classifier):
+        kind = type(classifier).__name__
+        raise TypeError(f"expected a fitted GMMClassifier or HMMClassifier, not {kind}")
+    check_is_fitted(classifier)
+    return classifier.model_
+
+
+def origin_of(classifier: Classifier, format: str) -> dict[str, Any]:
+    """What an import from `format` left on the classifier, if it came from there."""
+    origin = classifier.origin_ or {}
+    return origin if origin.get("format") == format else {}
+
+
+def mixture_at(model: Model, row: int) -> Mixture:
+    """One row of the model's weights."""
+    own = slice(*model.weights.offsets[row : row + 2])
+    return Mixture(model.weights.values[own], model.weights.index[own])
+
+
+def class_mixtures(model: Model, index: int) -> list[Mixture]:
+    """The mixture of each state of one class."""
+    states = slice(*model.state_offsets[index : index + 2])
+    return [mixture_at(model, row) for row in model.state_mixture[states]]
+
+
+def stochastic_chains(model: Model, exit_probability: float) -> list[Chain]:
+    """Each class's chain, such that a state's arcs and its exit sum to 1, as in HTK and Kaldi.
+
+    An imported model is like that already. In one trained here the arcs alone sum to 1, so they
+    give up `exit_probability` in each final state.
+    """
+    check_number("exit_probability", exit_probability, 1e-30, 1 - 1e-6)
+    chains = [Chain(*model.chain(index)) for index in range(model.n_classes)]
+    staying = np.bincount(model.transitions.rows, model.transitions.values, model.n_states)
+    if (np.abs(staying + model.exits - 1) <= SUM_TOLERANCE + 1e-9).all():
+        return chains
+    if (np.abs(staying - 1) > SUM_TOLERANCE).any():
+        state = int(np.argmax(np.abs(staying - 1)))
+        index = model.state_class[state]
+        raise ValueError(
+            f"the format needs transitions that sum to 1, but those of state "
+            f"{state - model.state_offsets[index]} of class {index} sum to {staying[state]:.6g}"
+        )
+    scale = exit_probability / model.exits.max()
+    return [
+        Chain(start, arcs * (1 - scale * exits)[:, None], scale * exits)
+        for start, arcs, exits in chains
+    ]
+
+
+def check_single_precision(format: str, name: str, values: np.ndarray, low: float = 0) -> None:
+    """Refuse values that would overflow a float32, or fall below `low`."""
+    sizes = np.abs(values)
+    if sizes.max() > float(np.finfo(np.float32).max) or sizes.min() < low:
+        raise ValueError(
+            f"{format} holds single precision, which cannot express {name} from "
+            f"{sizes.min():.3g} to {sizes.max():.3g}; rescale the features"
+        )
+
+
+def warn_of_priors(model: Model, format: str) -> None:
+    """Say that the class priors stay behind, if they matter."""
+    priors = model.priors.values
+    if not np.allclose(priors, priors[0], rtol=1e-6, atol=0):
+        warnings.warn(
+            f"{format} keeps class priors in the language model, so the file lacks them (they run "
+            f"from {priors.min():.3g} to {priors.max():.3g}); its likelihoods are unaffected",
+            stacklevel=3,
+        )
