@@ -76,7 +76,7 @@ def hmmlearn_fit(model, data):
     classes = [own for own in by_class(data) if len(own)]
 
     def fit(own):
-        settings = {"n_iter": FIT_ITERATIONS, "tol": -np.inf, "random_state": 0}
+        settings = {"n_iter": FIT_ITERATIONS, "tol": -np.inf, "random_state": 0, "covars_weight": 1}
         peer = GMMHMM(n_states, n_mix, init_params="mcw", implementation="scaling", **settings)
         peer.startprob_, peer.transmat_ = np.eye(n_states)[0], arcs / arcs.sum(axis=1)[:, None]
         return peer.fit(own.frames, own.lengths)
@@ -85,7 +85,8 @@ def hmmlearn_fit(model, data):
         """The starts differ, so the fits agree only roughly."""
         assert [peer.monitor_.iter for peer in peers] == [FIT_ITERATIONS] * len(classes)
         ours = model.log_likelihood(data)[np.arange(len(data)), data.labels].sum()
-        agrees_with(ours, 0.05)(sum(peer.monitor_.history[-1] for peer in peers))
+        tolerance = 0.05 if data.n_frames > 10_000 else 0.3  # on little data, the priors tell
+        agrees_with(ours, tolerance)(sum(peer.monitor_.history[-1] for peer in peers))
 
     return Peer(lambda: [fit(own) for own in classes], check)
 
@@ -134,7 +135,12 @@ def pomegranate_score(model, data):
             np.concatenate([peer.log_probability(x).numpy() for x in batches]) for peer in peers
         ]
 
-    return Peer(run, agrees_with(expected))
+    def check(scores):
+        """Its forward pass can lose a path to underflow, which lowers a few scores."""
+        errors = 1 - np.divide(scores, expected)
+        assert errors.max() < 1e-4 and np.quantile(errors, 0.05) > -1e-4
+
+    return Peer(run, check)
 
 
 def pomegranate_e_step(model, data):

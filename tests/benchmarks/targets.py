@@ -40,7 +40,7 @@ def peer(function, model, data="digits", one_in=1):
 
     def prepare(inputs):
         whole = getattr(inputs, data)
-        part = whole.subset(np.arange(len(whole) // one_in))
+        part = whole.subset(np.arange(len(whole) // (one_in if inputs.share == 1 else 1)))
         return Work(*function(getattr(inputs, model), part), whole.n_frames / part.n_frames)
 
     return prepare
@@ -130,7 +130,7 @@ def all_classes(model, data):
 
 def lambda_at(inputs, length):
     data = cut(inputs, length)
-    return curvature(inputs.hmm, data.subset(np.arange(max(1, 4000 // length))))
+    return curvature(inputs.hmm, data.subset(np.arange(min(len(data), 4000 // length))))
 
 
 W = WORKLOADS
