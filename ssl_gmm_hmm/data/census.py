@@ -4,6 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+ROWS_AT_ONCE = 1 << 16  # so that work on every row takes no memory per row
+
 
 class Totals(NamedTuple):
     """Sizes of a whole data set, with each row counted by its sample weight."""
@@ -27,17 +29,19 @@ class Census(NamedTuple):
 
     @classmethod
     def of(
-        cls, labels: np.ndarray, lengths: np.ndarray, weights: np.ndarray, n_classes: int
+        cls, labels: np.ndarray, offsets: np.ndarray, weights: np.ndarray, n_classes: int
     ) -> Self:
         """Count rows whose `labels` are indices of classes, or -1."""
-        groups, used = labels + 1, weights > 0
-        return cls(
-            *(
-                np.bincount(groups, each * size, n_classes + 1)
-                for each in (used, weights)
-                for size in (1, lengths)
-            )
-        )
+        counts = np.zeros((4, n_classes + 1))
+        for start in range(0, len(labels), ROWS_AT_ONCE):
+            stop = start + ROWS_AT_ONCE
+            groups, own = labels[start:stop] + 1, weights[start:stop]
+            lengths, used = np.diff(offsets[start : stop + 1]), own > 0
+            for total, values in zip(
+                counts, (used, used * lengths, own, own * lengths), strict=True
+            ):
+                total += np.bincount(groups, values, n_classes + 1)
+        return cls(*counts)
 
     @property
     def totals(self) -> Totals:

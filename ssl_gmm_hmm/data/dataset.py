@@ -136,7 +136,7 @@ class Dataset:
     @cached_property
     def census(self) -> Census:
         """The rows and frames of each class."""
-        return Census.of(self.labels, self.lengths, self.weights, len(self.classes))
+        return Census.of(self.labels, self.offsets, self.weights, len(self.classes))
 
     @property
     def totals(self) -> Totals:

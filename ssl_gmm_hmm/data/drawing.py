@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .census import Census
+from .census import ROWS_AT_ONCE, Census
 
 if TYPE_CHECKING:
     from .dataset import Dataset
@@ -25,12 +25,14 @@ def draw_in_turns(data: "Dataset", max_frames: int, seed: int) -> np.ndarray:
     """
     # The margins make a shortfall in any class vanishingly unlikely.
     shares = (1.2 * _turns(data.census, max_frames) + 40) / np.maximum(data.census.rows, 1)
-    candidates, first = [], 0
+    candidates = []
     for block in data.blocks():
-        keys = row_keys(np.arange(first, first + len(block)), seed)
-        own = np.flatnonzero((keys < shares[block.labels + 1]) & (block.weights > 0))
-        candidates.append((first + own, keys[own], block.labels[own], block.lengths[own]))
-        first += len(block)
+        for start in range(0, len(block), ROWS_AT_ONCE):
+            span = block.span(start, start + ROWS_AT_ONCE)
+            numbers = span.first_row - data.first_row + np.arange(len(span))
+            keys = row_keys(numbers, seed)
+            own = np.flatnonzero((keys < shares[span.labels + 1]) & (span.weights > 0))
+            candidates.append((numbers[own], keys[own], span.labels[own], span.lengths[own]))
     rows, keys, labels, lengths = map(np.concatenate, zip(*candidates, strict=True))
     order = np.lexsort((keys, labels))
     turn = np.arange(len(order)) - np.searchsorted(labels[order], labels[order])

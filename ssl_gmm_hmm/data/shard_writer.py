@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -24,8 +24,7 @@ def write_shards(folder: Path, parts: Iterable[Dataset], shard_bytes: int) -> No
     """Write `parts` to a new or empty folder. After an error, nothing of them is left."""
     with _emptied_on_error(folder):
         index = _Index(folder)
-        for shard in _regrouped(parts, shard_bytes):
-            index.add(shard)
+        _regroup(parts, shard_bytes, index.add)
         index.write()
 
 
@@ -91,8 +90,8 @@ def _extended(known: np.ndarray, more: np.ndarray) -> np.ndarray:
     return one_list([known, more[find(more, known) < 0]])
 
 
-def _regrouped(parts: Iterable[Dataset], shard_bytes: int) -> Iterator[Dataset]:
-    """The same rows in groups that end with the first row to reach `shard_bytes`."""
+def _regroup(parts: Iterable[Dataset], shard_bytes: int, add: Callable[[Dataset], None]) -> None:
+    """Hand on the same rows in groups that end with the first row to reach `shard_bytes`."""
     joined: list[Dataset] = []
     loose: list[Dataset] = []
     size = 0
@@ -106,12 +105,12 @@ def _regrouped(parts: Iterable[Dataset], shard_bytes: int) -> Iterator[Dataset]:
             loose.append(block.subset(np.arange(start, stop)))
             size, start = size + int(ends[stop] - ends[start]), stop
             if size >= shard_bytes:
-                shard, joined, loose, size = Dataset.concatenate(joined + loose), [], [], 0
-                yield shard
+                add(Dataset.concatenate(joined + loose))
+                joined, loose, size = [], [], 0
             elif len(loose) == _MOST_LOOSE:
                 joined, loose = [*joined, Dataset.concatenate(loose)], []
     if size:
-        yield Dataset.concatenate(joined + loose)
+        add(Dataset.concatenate(joined + loose))
 
 
 def _blocks(parts: Iterable[Dataset]) -> Iterator[Dataset]:

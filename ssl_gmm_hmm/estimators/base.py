@@ -139,7 +139,8 @@ class Classifier(Predictor):
     def adapt(self, X: Any, y: Any = None, *, lengths: Any = None, tau: float = 20.0) -> Self:
         """Return a copy that is adapted to new data, such as other speakers. It needs no labels.
 
-        `tau` pseudo-frames hold each Gaussian and distribution near this classifier's.
+        `tau` pseudo-frames hold each Gaussian and distribution near this classifier's. The class
+        priors stay: learned from guesses, they let one class swallow others.
         """
         check_is_fitted(self)
         adapted = copy.copy(self).set_params(
@@ -151,6 +152,7 @@ class Classifier(Predictor):
             examples_per_gaussian=None,
             variance_prior=0,  # the starting model has had these already
             smoothing=0,
+            freeze=(*self._frozen(), "priors"),
         )
         return adapted.fit(X, y, lengths=lengths).set_params(**self.get_params(deep=False))
 
@@ -200,10 +202,7 @@ class Classifier(Predictor):
         check_integer("max_iter", params["max_iter"], 0)
         check_integer("patience", params["patience"])
         check_number("tol", params["tol"])
-        freeze = params["freeze"]
-        frozen = [freeze] if isinstance(freeze, str) else list(freeze or ())
-        for group in frozen:
-            check_choice("each of freeze", group, GROUPS)
+        frozen = self._frozen()
         if settings.fixed_priors(data.classes) is not None:
             frozen.append("priors")
         return Trainer(
@@ -216,6 +215,13 @@ class Classifier(Predictor):
             seed=draw_seed(params["random_state"]),
             verbose=bool(params["verbose"]),
         )
+
+    def _frozen(self) -> list[str]:
+        freeze = self._params()["freeze"]
+        groups = [freeze] if isinstance(freeze, str) else list(freeze or ())
+        for group in groups:
+            check_choice("each of freeze", group, GROUPS)
+        return groups
 
     def _dev_data(self, dev: Any, data: Dataset) -> Dataset:
         if not isinstance(dev, Dataset):

@@ -25,6 +25,7 @@ from . import model_file
 
 VERSION = 1
 
+_HASHED_AT_ONCE = 1 << 26  # bytes; Ctrl-C waits for them
 # These leave the model as it is, or show in the data and in the starting model.
 _NEUTRAL = ("n_jobs", "verbose", "unlabeled", "warm_start")
 
@@ -145,7 +146,9 @@ def _digest(values: Iterable[Any]) -> str:
     digest = hashlib.sha256()
     for array in map(np.ascontiguousarray, values):
         digest.update(f"{array.dtype.str}{array.shape}".encode())
-        digest.update(array.view(np.uint8).data)
+        content = array.reshape(-1).view(np.uint8)
+        for start in range(0, len(content), _HASHED_AT_ONCE):
+            digest.update(content[start : start + _HASHED_AT_ONCE].data)
     return digest.hexdigest()
 
 

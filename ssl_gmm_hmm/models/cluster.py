@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from .. import __version__
 from .._extras import require
 from ..data import Dataset
 
@@ -119,7 +120,7 @@ class Cluster:
             content = require("cloudpickle", "dask").dumps(value)
         except (pickle.PicklingError, TypeError) as error:
             raise ValueError(f"the criterion cannot be sent to the workers: {error}") from error
-        return self._submit("load", home, pickle.loads, content)
+        return self._submit("load", home, _load, content, __version__)
 
     def _submit(self, kind: str, home: str | None, function: Any, *arguments: Any) -> Any:
         # Going home each time keeps a shard in one machine's page cache. Others may step in.
@@ -148,7 +149,18 @@ class Cluster:
             lost = isinstance(error, CancelledError | distributed.comm.CommClosedError)
             if lost or self._client.status != "running":
                 raise ConnectionError(f"lost the Dask scheduler at {self._address}") from error
+            if isinstance(error, RuntimeError) and "deserialization" in str(error):
+                raise ImportError(
+                    f"the scheduler at {self._address} cannot read the tasks; install the same "
+                    "releases of ssl-gmm-hmm and Dask there and on its workers"
+                ) from error
             raise
+
+
+def _load(content: bytes, version: str) -> Any:
+    if version != __version__:
+        raise ValueError(f"a worker has ssl-gmm-hmm {__version__}, but this process has {version}")
+    return pickle.loads(content)
 
 
 def _run(task: Callable[..., Result], piece: Dataset, per_row: np.ndarray | None) -> Result:

@@ -125,6 +125,12 @@ def test_a_worker_killed_in_mid_pass(client, disk, tmp_path, optimizer):
     assert_same_model(there.model_, classifier(optimizer=optimizer).fit(DATA).model_)
 
 
+def test_workers_of_another_release_are_refused(client, monkeypatch):
+    monkeypatch.setattr("ssl_gmm_hmm.models.cluster.__version__", "0.0")
+    with use_cluster(client), pytest.raises(ValueError, match=r"but this process has 0\.0"):
+        classifier().predict(DATA)
+
+
 def test_bad_clients(client, monkeypatch):
     monkeypatch.setattr("ssl_gmm_hmm.models.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
