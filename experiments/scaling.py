@@ -11,7 +11,6 @@ import os
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -30,6 +29,7 @@ from ssl_gmm_hmm.training.objective import Objective
 from tests.clusters import loopback_client
 
 DIMS = 39
+LABELED_GIGABYTES = 0.01
 # Classes, states, Gaussians per state, and the range of the lengths.
 TASKS = {
     "words": (10, 5, 4, (20, 65)),
@@ -62,8 +62,8 @@ def corpus(folder: Path, task: str, gigabytes: float) -> ShardedDataset:
 
 
 def labeled(task: str) -> Dataset:
-    """A few labeled rows in memory: 10 MB."""
-    return Dataset.concatenate(list(generate(task, 0.01, seed=2)))
+    """A few labeled rows in memory."""
+    return Dataset.concatenate(list(generate(task, LABELED_GIGABYTES, seed=2)))
 
 
 def classifier(task: str, **params: Any) -> HMMClassifier:
@@ -190,7 +190,7 @@ def agreement(folder: Path, gigabytes: float) -> None:
 def _kill_a_busy_worker(client: Any) -> None:
     address, pid = next(iter(client.run(os.getpid).items()))
     while not any("pass" in key for key in client.call_stack().get(address, ())):
-        time.sleep(0.01)
+        time.sleep(0.05)
     os.kill(pid, signal.SIGKILL)
 
 
@@ -222,7 +222,6 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--gigabytes", type=float)
     args = parser.parse_args(argv)
     args.folder.mkdir(exist_ok=True)
-    warnings.filterwarnings("ignore", "the objective fell")
     measure = by_name[args.measurement]
     measure(args.folder, args.gigabytes or MEASUREMENTS[measure])
 
