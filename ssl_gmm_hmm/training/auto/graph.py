@@ -1,0 +1,91 @@
+"""A nearest-neighbor graph over the rows, and labels spread along it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+_NEIGHBORS = 15
+_CANDIDATES = 40  # the nearest rows, which local scaling ranks again
+_DECAY = 6.0  # the last neighbor's edge weighs exp(-6)
+_ONE_SIDED = 0.1  # the weight of an edge that only one of its ends chose
+_RESTART = 0.02  # a walk from a labeled row takes 50 steps on average
+_SHARPNESS = 4
+_SOLVER_STEPS = 30
+_BLOCK = 256  # rows whose distances are held at a time
+
+
+@dataclass(frozen=True)
+class NeighborGraph:
+    """Symmetric edge weights between each row and the rows nearest to it."""
+
+    edges: csr_array
+
+    @classmethod
+    def of(cls, points: np.ndarray) -> Self:
+        """Link `points`, of which there are at least two."""
+        index, distances = _nearest(points, min(_CANDIDATES, len(points) - 1))
+        # Without local scaling, a few central rows are everyone's neighbors and join the classes.
+        radius = np.sqrt(distances[:, :10].mean(axis=1))
+        distances /= radius[index] * radius[:, None]
+        order = np.argsort(distances, axis=1, kind="stable")[:, :_NEIGHBORS]
+        index, distances = (np.take_along_axis(a, order, axis=1) for a in (index, distances))
+        weights = np.exp(-_DECAY * distances / distances[:, -1:])
+        starts = np.arange(len(points) + 1) * index.shape[1]
+        chosen = csr_array((weights.ravel(), index.ravel(), starts), (len(points),) * 2)
+        return cls(chosen.minimum(chosen.T) + _ONE_SIDED * chosen.maximum(chosen.T))
+
+    def spread(self, sources: np.ndarray) -> np.ndarray:
+        """Where random walks from each column of `sources` end, as a density over the rows.
+
+        This solves (D − (1 − r) W) F = sources by conjugate gradients, all columns at once.
+        """
+        scale = self.edges.sum(axis=1)[:, None] ** -0.5
+        walk = csr_array(self.edges * scale * scale.T * (1 - _RESTART))
+        residual = sources * scale
+        solution, direction = np.zeros_like(residual), residual.copy()
+        size = _column_dots(residual, residual)
+        for _ in range(_SOLVER_STEPS):
+            image = direction - walk @ direction
+            step = size / _column_dots(direction, image)
+            solution += step * direction
+            residual -= step * image
+            size, previous = _column_dots(residual, residual), size
+            direction = residual + size / previous * direction
+        return np.maximum(solution * scale, 0)
+
+    def cut(self, classes: np.ndarray) -> float:
+        """The share of the edges' weight that joins rows of different `classes`."""
+        edges = self.edges.tocoo()
+        return float(np.average(classes[edges.row] != classes[edges.col], weights=edges.data))
+
+
+def posteriors(density: np.ndarray) -> np.ndarray:
+    """Class posteriors from the densities of `spread`; even for a row that no walk reaches."""
+    density = density + 1e-12
+    P = (density / density.max(axis=1, keepdims=True)) ** _SHARPNESS
+    return P / P.sum(axis=1, keepdims=True)
+
+
+def _column_dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("nc,nc->c", first, second) + 1e-100
+
+
+def _nearest(points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `count` nearest other points of each point, and their squared distances, in order.
+
+    scikit-learn's search uses OpenMP, which can hang after a fork.
+    """
+    norms = np.einsum("nd,nd->n", points, points)
+    left, right = np.c_[points, np.ones(len(points))], np.c_[-2 * points, norms].T.copy()
+    index, distances = np.empty((len(points), count), np.int64), np.empty((len(points), count))
+    for first in range(0, len(points), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        block = left[rows] @ right
+        np.fill_diagonal(block[:, rows], np.inf)
+        index[rows] = np.argpartition(block, count - 1, axis=1)[:, :count]
+        distances[rows] = np.take_along_axis(block, index[rows], axis=1) + norms[rows, None]
+    order = np.argsort(distances, axis=1)
+    index, distances = (np.take_along_axis(a, order, axis=1) for a in (index, distances))
+    return index, np.maximum(distances, 1e-9 * norms.mean() + 1e-100)
