@@ -87,5 +87,5 @@ def _nearest(points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         index[rows] = np.argpartition(block, count - 1, axis=1)[:, :count]
         distances[rows] = np.take_along_axis(block, index[rows], axis=1) + norms[rows, None]
     order = np.argsort(distances, axis=1)
-    index, distances = (np.take_along_axis(a, order, axis=1) for a in (index, distances))
-    return index, np.maximum(distances, 1e-9 * norms.mean() + 1e-100)
+    least = 1e-9 * norms.mean() + 1e-100
+    return np.take_along_axis(index, order, axis=1), np.maximum(np.sort(distances, axis=1), least)

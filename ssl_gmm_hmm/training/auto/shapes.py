@@ -21,7 +21,7 @@ MMI_STEPS = 15
 _LEAD = 1.0  # standard errors by which a model must beat a simpler one
 _MMI_LEAD = 2.0
 _MMI_ROWS = 200
-_MAX_MIX = 64
+_MAX_WORK = 48  # to score a state, in diagonal Gaussians
 _ROWS_PER_GAUSSIAN = 4
 _MAX_MATRIX_DIMS = 256
 _MAX_FULL_VALUES = 4_000_000  # in all covariance matrices
@@ -114,9 +114,11 @@ class ShapeSearch:
     def _fits(self, kind: str, size: int) -> bool:
         """Whether a candidate is allowed, and small enough for the data and for memory."""
         data = self.data
-        if size > 1 and not self._picks_size:
-            return False
-        if size > max(1, min(_MAX_MIX, len(data) / len(data.classes) / _ROWS_PER_GAUSSIAN)):
+        work = size * (1 + data.n_features / 2 if kind == "full" else 1)
+        rows = len(data) / len(data.classes)
+        if size > 1 and (
+            not self._picks_size or work > _MAX_WORK or size * _ROWS_PER_GAUSSIAN > rows
+        ):
             return False
         simplest = self._shape(self._kinds[0], 1).models[0]
         values = len(simplest.weights.index) * size * data.n_features**2

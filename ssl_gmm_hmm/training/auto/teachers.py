@@ -112,7 +112,8 @@ def learn_from_model(
     trainer = replace(trainer, frozen=trainer.frozen | {"priors"})
     pool = sample.subset(_pool_rows(sample, max(_TRIAL_ROWS, 2 * len(folds.data))))
     pool = pool.with_weights(pool.weights * sample.totals.unlabeled / pool.totals.unlabeled)
-    cautious, bold = [], []
+    cautious: list[np.ndarray] = []
+    bold: list[np.ndarray] = []
     for model, (rest, held_out) in zip(shape.models, folds.split(), strict=True):
         both = Dataset.concatenate([rest, pool])
         for scores, alpha, steps in ((cautious, cautious_alpha, 1), (bold, 1.0, _EM_STEPS)):
