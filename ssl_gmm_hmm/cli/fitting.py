@@ -36,7 +36,9 @@ def train(args: argparse.Namespace, params: dict[str, Any]) -> None:
     classifier.set_params(verbose=False).save(args.output)
     if not args.quiet:
         for name, (value, reason) in classifier.choices_.items():
-            tell(f"{reason}: {value}" if name == ALPHA_CURVE else f"chose {name}={value}: {reason}")
+            if name != ALPHA_CURVE:
+                shown = f"{value:.4g}" if isinstance(value, float) else value
+                tell(f"chose {name}={shown}: {reason}")
         seconds = time.perf_counter() - began
         tell(f"wrote {args.output}: {classifier.model_!r}, trained in {seconds:.1f} s")
 

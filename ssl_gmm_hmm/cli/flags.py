@@ -107,6 +107,7 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "data", nargs="+", metavar="DATA", help="tables, manifests, folders, audio or feature files"
     )
+    add_jobs_argument(parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="no progress and no summary")
     add_flags(parser, "tables (a column is a name, or a position from 1)", TABLES)
     add_flags(parser, "files and labels", FILES)
@@ -114,8 +115,8 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_jobs_argument(parser: argparse.ArgumentParser) -> None:
-    """The number of threads."""
-    parser.add_argument("--n-jobs", type=int, default=-1, metavar="N", help="threads (all cores)")
+    """The number of cores."""
+    parser.add_argument("--n-jobs", type=int, default=-1, metavar="N", help="cores to use (all)")
 
 
 def add_scheduler_argument(parser: argparse.ArgumentParser) -> None:
@@ -126,6 +127,5 @@ def add_scheduler_argument(parser: argparse.ArgumentParser) -> None:
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     """MODEL and DATA, for a subcommand that applies one to the other."""
     parser.add_argument("model", metavar="MODEL", help="a file that train wrote")
-    add_jobs_argument(parser)
     add_scheduler_argument(parser)
     add_data_arguments(parser)

@@ -47,7 +47,11 @@ def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
     if "features" in settings:
         settings["kind"] = settings.pop("features")
     front_end = FrontEnd(**settings) if settings else None
-    return typed(args, TABLES | FILES) | {"front_end": front_end, "verbose": not args.quiet}
+    return typed(args, TABLES | FILES) | {
+        "front_end": front_end,
+        "n_jobs": args.n_jobs,
+        "verbose": not args.quiet,
+    }
 
 
 def read_data(

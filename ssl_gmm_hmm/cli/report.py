@@ -14,6 +14,7 @@ from .._extras import require
 from ..data import Dataset
 from ..evaluation import Confusion, plot_alignment, plot_alpha, plot_confusion, plot_history
 from .fitting import ALPHA_CURVE
+from .inputs import example_ids
 from .output import flattened
 
 _STYLE = (
@@ -56,7 +57,7 @@ def plots(confusion: Confusion, classifier: Any, data: Dataset) -> Iterator[tupl
     if classifier.model_.n_states > len(classifier.classes_):
         row = int(np.argsort(data.lengths, kind="stable")[len(data) // 2])
         one = classifier.model_.conform(data.subset([row]).with_labels(None))
-        title = f"{data.name(row)}, predicted as {classifier.predict(one)[0]}"
+        title = f"{example_ids(data)[row]}, predicted as {classifier.predict(one)[0]}"
         yield "A state alignment", plot_alignment(one[0], classifier.align(one)[0], title=title)
 
 

@@ -16,7 +16,6 @@ from .flags import (
     Flags,
     add_data_arguments,
     add_flags,
-    add_jobs_argument,
     add_scheduler_argument,
     choice,
     flag,
@@ -77,7 +76,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--checkpoint", metavar="FILE", help="save each step here, and resume")
     parser.add_argument("--search", action="store_true", help="choose alpha and tau on --dev")
     parser.add_argument("--tau", type=numbers, metavar="X", help="I-smoothing; a list is searched")
-    add_jobs_argument(parser)
     add_scheduler_argument(parser)
     add_flags(parser, "model", MODEL)
     add_flags(parser, "training", TRAINING)

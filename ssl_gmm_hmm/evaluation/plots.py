@@ -73,8 +73,8 @@ def plot_alpha(alphas: ArrayLike, accuracies: ArrayLike, *, ax: Any = None) -> A
         ax.axhline(y[x == 0][0], color="gray", linestyle=":", label="without unlabeled data")
         ax.legend(frameon=False)
     if (x > 0).any():
-        ax.set_xscale("symlog", linthresh=x[x > 0].min(), linscale=0.5)
-    ax.set_xticks(x, [f"{alpha:.3g}" for alpha in x])
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(x[x > 0].min())), linscale=0.5)
+        ax.xaxis.set_major_formatter("{x:g}")
     ax.set(xlabel="α", ylabel="accuracy (%)")
     ax.grid(alpha=0.3)
     return ax.figure

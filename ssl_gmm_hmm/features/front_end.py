@@ -218,6 +218,8 @@ def _resample(signal: np.ndarray, rate: int, target: int) -> np.ndarray:
             f"the audio is at {rate} Hz and lacks the upper band of a {target} Hz front end; "
             f"train with a sample rate of {rate}"
         )
+    if rate > _RANGES["sample_rate"][2]:
+        raise ValueError(f"a sample rate of {rate} Hz is not that of audio")
     from scipy.signal import resample_poly  # slow to import, and rarely needed
 
     common = math.gcd(rate, target)

@@ -1,7 +1,6 @@
 """From what the readers give to data sets that fit together: features finished, labels final."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from ..data import Dataset, ShardedDataset, is_sharded
 from ..features import FrontEnd
 from .batch import Batch, counted
-from .files import PathLike, listed, problem
+from .files import PathLike, blaming, listed
 from .labeling import LabelFile, labels_beside, with_final_labels
 from .manifest import Listed
 from .reading import Reading, differences
@@ -19,10 +18,10 @@ from .sources import Sources
 
 
 def assemble(
-    sources: Sequence[PathLike | list[Listed]], reading: Reading, verbose: bool
+    sources: Sequence[PathLike | list[Listed]], reading: Reading, n_jobs: int | None, verbose: bool
 ) -> Iterator[Dataset]:
     """Yield the sources' examples, a file or an archive entry at a time."""
-    options, reader = reading.options, Sources(reading, verbose)
+    options, reader = reading.options, Sources(reading, n_jobs, verbose)
     given = LabelFile(options.labels, options.encoding) if options.labels else None
     first: Dataset | None = None
     for source in sources:
@@ -36,7 +35,7 @@ def assemble(
             rename = (record or {}).get("reading", {}).get(
                 "map_labels"
             ) != reading.options.map_labels
-            with _blaming(origin):
+            with blaming(origin):
                 part = _matched(with_final_labels(part, reading, rename=rename), first)
             if len(part):
                 first = first or part
@@ -55,23 +54,15 @@ def _read(
     """Yield each piece's origin, its examples, and the front end that its file records."""
     if not isinstance(source, list) and is_sharded(source):
         data = ShardedDataset(source)
-        with _blaming(source):
+        with blaming(source):
             if _remaining(data.front_end, reading):
                 raise ValueError("a front end cannot change shards; apply it as they are written")
         yield source, data, data.front_end
         return
     for batch in reader.batches(source):
-        with _blaming(batch.origin):
+        with blaming(batch.origin):
             part = _dataset(batch, reading)
         yield batch.origin, part, batch.front_end
-
-
-@contextmanager
-def _blaming(origin: PathLike) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise problem(origin, None, str(error)) from None
 
 
 def _dataset(batch: Batch, reading: Reading) -> Dataset:

@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from ..data import Dataset
 from ..features import FrontEnd
 from .assembly import assemble
-from .files import PathLike, problem
+from .files import PathLike, plain_name, problem
 from .folders import CORE_TEST_SPEAKERS, child, timit_entries
+from .formats import format_by_name
 from .labels import as_integers
+from .manifest import Listed
 from .options import ReadOptions
 from .reading import Reading
 
@@ -19,6 +22,7 @@ def read_dataset(
     *,
     front_end: FrontEnd | None = None,
     like: Any = None,
+    n_jobs: int | None = None,
     verbose: bool = False,
     **options: Any,
 ) -> Dataset:
@@ -33,6 +37,9 @@ def read_dataset(
         By default audio becomes 39-dimensional MFCC, and stored features stay as they are.
     like : fitted estimator or Dataset, optional
         Read as its data were read: with the same front end, columns and label map.
+    n_jobs : int, optional
+        Processes for many audio files; -1 is all cores. They import the calling script anew, so
+        it needs the usual ``if __name__ == "__main__"``.
     verbose : bool
         Show a progress bar on a terminal.
     **options
@@ -44,7 +51,9 @@ def read_dataset(
         Its labels are integers if all are spelled as integers, and text otherwise. Shards stay on
         disk, as a `ShardedDataset`.
     """
-    return _joined(_parts(source, Reading(ReadOptions(**options), front_end, like), verbose))
+    return _joined(
+        _parts(source, Reading(ReadOptions(**options), front_end, like), n_jobs, verbose)
+    )
 
 
 def iter_datasets(
@@ -52,11 +61,12 @@ def iter_datasets(
     *,
     front_end: FrontEnd | None = None,
     like: Any = None,
+    n_jobs: int | None = None,
     verbose: bool = False,
     **options: Any,
 ) -> Iterator[Dataset]:
     """Like `read_dataset`, but yield one file or archive entry at a time, with text labels."""
-    parts = _parts(source, Reading(ReadOptions(**options), front_end, like), verbose)
+    parts = _parts(source, Reading(ReadOptions(**options), front_end, like), n_jobs, verbose)
     return (block for part in parts for block in part.blocks())
 
 
@@ -89,7 +99,7 @@ def read_timit(
         speakers = CORE_TEST_SPEAKERS & {name.lower() for name in speakers or CORE_TEST_SPEAKERS}
     options = ReadOptions(map_labels=None if phones == 61 else f"timit{phones}")
     reading = Reading(options, front_end, None)
-    return _joined(assemble([timit_entries(folder, speakers)], reading, verbose=False))
+    return _joined(assemble([timit_entries(folder, speakers)], reading, None, verbose=False))
 
 
 def _joined(parts: Iterable[Dataset]) -> Dataset:
@@ -100,7 +110,10 @@ def _joined(parts: Iterable[Dataset]) -> Dataset:
 
 
 def _parts(
-    source: PathLike | Sequence[PathLike], reading: Reading, verbose: bool
+    source: PathLike | Sequence[PathLike], reading: Reading, n_jobs: int | None, verbose: bool
 ) -> Iterator[Dataset]:
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)
-    return assemble(sources, reading, verbose)
+    if reading.options.format is None and all(format_by_name(s) == "audio" for s in sources):
+        files = [Listed(Path(path), plain_name(path).stem) for path in sources]
+        return assemble([files], reading, n_jobs, verbose)
+    return assemble(sources, reading, n_jobs, verbose)

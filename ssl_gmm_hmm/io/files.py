@@ -35,6 +35,15 @@ def problem(path: PathLike, line: int | None, message: str) -> ValueError:
     return ValueError(f"{path}{'' if line is None else f', line {line}'}: {message}")
 
 
+@contextmanager
+def blaming(path: PathLike) -> Iterator[None]:
+    """Name the file in errors from code that knows nothing of files."""
+    try:
+        yield
+    except ValueError as error:
+        raise problem(path, None, str(error)) from None
+
+
 def quoted(text: str) -> str:
     """A value from a file, fit for a one-line message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
@@ -78,8 +87,9 @@ class _Unpacker(gzip.GzipFile):
 
 @contextmanager
 def open_binary(path: PathLike) -> Iterator["io.BufferedReader[Any]"]:
-    """Open a file, unpacking it if it holds gzip data, whatever its name."""
-    with open(path, "rb") as file:
+    """Open a file, or standard input for ``-``. Gzip data are unpacked, whatever the name."""
+    is_stdin = os.fspath(path) == "-"
+    with open(0 if is_stdin else path, "rb", closefd=not is_stdin) as file:
         if not file.peek(3).startswith(b"\x1f\x8b\x08"):
             yield file
             return

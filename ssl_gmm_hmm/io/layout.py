@@ -39,22 +39,24 @@ def one_column(table: Table, wanted: str | int | None) -> str | None:
 
 
 def find_layout(table: Table, reading: Reading, *, whole: bool) -> Layout:
-    """Decide the roles. With `whole`, the table is one sequence and has its label elsewhere."""
+    """Decide the roles. With `whole`, the rows are frames, by default of one sequence."""
     if recorded := reading.layout.get("table"):
-        return _follow(table, Layout(**recorded), reading, whole)
+        if not isinstance(recorded, dict) or set(recorded) != set(Layout._fields):
+            raise ValueError("the recorded columns are damaged, or from a newer ssl-gmm-hmm")
+        return _follow(table, Layout(**recorded), reading)
     layout = _infer(table, reading, whole)
     reading.layout["table"] = layout._asdict()
     return layout
 
 
-def _follow(table: Table, earlier: Layout, reading: Reading, whole: bool) -> Layout:
+def _follow(table: Table, earlier: Layout, reading: Reading) -> Layout:
     if not (table.has_header and earlier.has_header):
         _name_by_position(table, earlier, reading)
     options = reading.options
     sequence = table.select(options.sequence_column) or [
         *filter(None, map(table.find, earlier.sequence))
     ]
-    if len(sequence) < len(earlier.sequence) and not (whole or options.sequence_column):
+    if len(sequence) < len(earlier.sequence) and not options.sequence_column:
         lacking = listed(name for name in earlier.sequence if not table.find(name))
         raise problem(table.path, None, f"lacks the sequence column {lacking} of the training data")
 
@@ -62,7 +64,9 @@ def _follow(table: Table, earlier: Layout, reading: Reading, whole: bool) -> Lay
         return one_column(table, option) or (table.find(name) if name else None)
 
     features = _named_features(table, earlier.features)
-    others = [name for name in table.names if name not in features]
+    others = sorted({*table.names} - {*features})
+    if not sequence and not earlier.is_text and reading.wants_sequences(default=False):
+        sequence = _guess_sequence(table, others, reading)
     return earlier._replace(
         features=features,
         label=role(options.label_column, earlier.label) or usual.first_named(others, usual.LABEL),
@@ -104,7 +108,7 @@ def _infer(table: Table, reading: Reading, whole: bool) -> Layout:
         features = _named_features(table, [str(name) for name in reading.feature_names])
     taken = {label, order, row_id, *sequence, *features, *table.select(options.ignore_columns)}
     free = [name for name in table.names if name not in taken]
-    if not sequence and not whole:
+    if not sequence:
         sequence = _guess_sequence(table, free, reading)
     if order is None and (sequence or whole):
         order = usual.first_named(filter(table.is_numeric, free), usual.ORDER)
@@ -142,7 +146,7 @@ def _is_distinct(table: Table, name: str) -> bool:
 
 
 def _is_id(table: Table, name: str, free: list[str], rows_are_frames: bool) -> bool:
-    if usual.names_an_id(name) or table.names.index(name) in table.unnamed:
+    if usual.names_an_id(name) or name in table.unnamed:
         return True
     cells = table.cells(name)
     if len(cells) < _SHORTEST_COUNTER and name != table.names[0]:

@@ -99,8 +99,7 @@ def _label_column(table: Table, taken: set[str | None], reading: Reading) -> str
         free = [
             n for n in free if usual.canonical(n) != "duration" and set(table.cells(n)) - MISSING
         ]
-        free = [n for n in free if table.names.index(n) not in table.unnamed]
-        free = [n for n in free if not usual.names_an_id(n)]
+        free = [n for n in free if n not in table.unnamed and not usual.names_an_id(n)]
         if len(free) == 1:
             label = free[0]
             reading.note(f"labels are from {quoted(label)}; --label-column changes that")

@@ -53,7 +53,9 @@ class Reading:
         if self.front_end is not None and (difference := differences(self.front_end, recorded)):
             raise ValueError(f"the front end is already recorded, with {difference}")
         self.front_end, self.settled = recorded, True
-        self.layout = dict(record.get("reading", {}))
+        if not isinstance(layout := record.get("reading", {}), dict):
+            raise ValueError("the recorded front end is damaged")
+        self.layout = dict(layout)
         unset = [n for n in _INHERITED if getattr(self._asked, n) == getattr(ReadOptions, n)]
         inherited = {name: self.layout[name] for name in unset if name in self.layout}
         self.options = replace(self.options, **inherited)
@@ -65,6 +67,11 @@ class Reading:
                 self.note("these are stored features: only normalization and deltas apply")
             self.front_end, self.settled = replace(self.front_end or FrontEnd(), **facts), True
         return self.front_end
+
+    def wants_sequences(self, default: bool) -> bool:
+        """Whether the rows of a bare matrix are the frames of one sequence, or examples."""
+        segmental = self.front_end is not None and self.front_end.segmental
+        return self.layout.get("sequences", default) or (segmental and self.settled)
 
     def record(self) -> dict[str, Any]:
         """What a `Dataset`, and then a model, keeps as its front end."""

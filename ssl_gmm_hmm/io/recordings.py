@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ..features import FrontEnd
+from .analysis import Analysis, analyze
 from .audio import Audio
 from .batch import Batch
-from .files import PathLike, problem
+from .files import PathLike, blaming, problem
 from .htk import HTKFile
 from .reading import Reading
 from .scp import Content
@@ -22,20 +23,31 @@ _IMPLAUSIBLY_SHORT = 0.02  # seconds, for all of a label file's segments togethe
 
 
 def recording_batches(
-    content: Content, origin: PathLike, name: str, label: str, found: Found | None, reading: Reading
+    content: Content | Analysis,
+    origin: PathLike,
+    name: str,
+    label: str,
+    found: Found | None,
+    reading: Reading,
 ) -> Iterator[Batch]:
     """Yield the recording's segments, or without any, the whole recording under `label`."""
-    if found is None and not isinstance(content, Audio) and not _frames_of(content).size:
-        reading.count("left out {} entries without frames")
-        return
-    try:
-        front_end, frames, duration = _analyze(content, reading)
-    except ValueError as error:
-        raise problem(origin, None, str(error)) from None
+    if isinstance(content, HTKFile) and content.kind.startswith("WAVEFORM"):
+        content = Audio(content.frames / 32768, round(1 / content.frame_shift))
+    if isinstance(content, Audio | Analysis):
+        front_end, (frames, rate, duration, _) = _from_audio(content, origin, reading)
+    else:
+        frames, shift = content[:2] if isinstance(content, HTKFile) else (content, None)
+        if not frames.size:
+            reading.count("left out {} entries without frames")
+            return
+        with blaming(origin), np.errstate(invalid="ignore"):  # a Dataset names what is not finite
+            front_end = stored_front_end(reading, shift)
+            frames = front_end.transform(frames)
+        rate, duration = _TIMIT_RATE, len(frames) * front_end.frame_shift
     if found is None:
         examples, ids, labels = front_end.cut(frames), [name], [label]
     else:
-        segments = _segments(found, content, duration, origin, reading)
+        segments = _segments(found, rate, duration, origin, reading)
         if not segments:
             return
         examples = front_end.cut(
@@ -64,46 +76,27 @@ def stored_front_end(reading: Reading, frame_shift: float | None = None) -> Fron
     return front_end
 
 
-def _frames_of(content: np.ndarray | HTKFile) -> np.ndarray:
-    return content.frames if isinstance(content, HTKFile) else content
-
-
-def _analyze(content: Content, reading: Reading) -> tuple[FrontEnd, np.ndarray, float]:
-    """The front end that applies, the recording's frames, and its duration."""
-    if isinstance(content, HTKFile) and content.kind.startswith("WAVEFORM"):
-        content = Audio(content.frames / 32768, round(1 / content.frame_shift))
-    if not isinstance(content, Audio):
-        shift = content.frame_shift if isinstance(content, HTKFile) else None
-        front_end = stored_front_end(reading, shift)
-        frames = front_end.transform(_frames_of(content))
-        return front_end, frames, len(frames) * front_end.frame_shift
+def _from_audio(
+    audio: Audio | Analysis, origin: PathLike, reading: Reading
+) -> tuple[FrontEnd, Analysis]:
     if reading.follows and reading.front_end is None:
-        raise ValueError("is audio, but the model records no front end; give one with --features")
-    rate = content.sample_rate
-    front_end = reading.settle(sample_rate=getattr(reading.front_end, "sample_rate", None) or rate)
-    frames = front_end.frames(_one_channel(content.samples, reading), rate)
+        raise problem(origin, None, "the model records no front end for audio; see --features")
+    rate, channel = audio.sample_rate, reading.options.channel
+    with blaming(origin):
+        front_end = reading.settle(sample_rate=getattr(reading.front_end, "sample_rate", 0) or rate)
+    analysis = analyze(audio, front_end, channel, origin) if isinstance(audio, Audio) else audio
     if front_end.sample_rate not in (None, rate):
         reading.count(f"resampled {{}} recordings from {rate} to {front_end.sample_rate} Hz")
-    return front_end, frames, len(content.samples) / rate
-
-
-def _one_channel(samples: np.ndarray, reading: Reading) -> np.ndarray:
-    channel, n_channels = reading.options.channel, samples.shape[1]
-    if n_channels == 1:
-        return samples[:, 0]
-    if channel is None:
+    if analysis.n_channels > 1 and channel is None:
         reading.count("averaged the channels of {} recordings; --channel picks one")
-        return samples.mean(axis=1)
-    if channel > n_channels:
-        raise ValueError(f"has {n_channels} channels, so no channel {channel}")
-    return samples[:, channel - 1]
+    return front_end, analysis
 
 
 def _segments(
-    found: Found, content: Content, duration: float, origin: PathLike, reading: Reading
+    found: Found, rate: int, duration: float, origin: PathLike, reading: Reading
 ) -> list[Segment]:
     if isinstance(found, Path):
-        rate, options = getattr(content, "sample_rate", _TIMIT_RATE), reading.options
+        options = reading.options
         origin = f"{found}, for {origin}"
         found = read_segments(found, sample_rate=rate, tier=options.tier, encoding=options.encoding)
     if len(found) > 1 and max(segment.end for segment in found) < _IMPLAUSIBLY_SHORT:

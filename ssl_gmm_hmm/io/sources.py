@@ -1,11 +1,13 @@
 """From a path to batches: each format to its reader, and folders and manifests to their files."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
 from tqdm import tqdm
 
+from .analysis import Analysis, analyze_files
 from .arff import read_arff
 from .arrays import read_numpy
 from .audio import read_audio
@@ -19,9 +21,8 @@ from .htk import read_htk
 from .manifest import Listed, manifest_entries, path_column
 from .reading import Reading
 from .recordings import recording_batches
-from .scp import is_specifier, kaldi_entries
+from .scp import Content, is_specifier, kaldi_entries
 from .segment_index import SegmentIndex
-from .table import Table
 from .tabular import table_batches
 from .ts import read_ts
 
@@ -29,10 +30,10 @@ from .ts import read_ts
 class Sources:
     """Reads one source after another, within one `Reading`."""
 
-    def __init__(self, reading: Reading, verbose: bool) -> None:
+    def __init__(self, reading: Reading, n_jobs: int | None, verbose: bool) -> None:
         if reading.options.format not in (None, *FORMATS):
             raise ValueError(f"the format must be one of {', '.join(FORMATS)}")
-        self._reading, self._verbose = reading, verbose
+        self._reading, self._n_jobs, self._verbose = reading, n_jobs, verbose
         self._segments = SegmentIndex(reading.options)
 
     def batches(self, source: PathLike | list[Listed]) -> Iterator[Batch]:
@@ -61,17 +62,30 @@ class Sources:
         return self._listed(entries, kind)
 
     def _listed(self, entries: Iterable[Listed], kind: str | None) -> Iterator[Batch]:
+        files = [(entry, kind or detect_format(entry.path)) for entry in entries]
         quiet = None if self._verbose else True  # None: shown on a terminal only
-        for entry in tqdm(list(entries), "reading", unit=" files", leave=False, disable=quiet):
-            yield from self._file(entry, kind or detect_format(entry.path), listed=True)
+        analyses = None
+        with ExitStack() as stack:
+            bar = stack.enter_context(
+                tqdm(files, "reading", unit=" files", leave=False, disable=quiet)
+            )
+            for place, (entry, own) in enumerate(bar):
+                if own == "audio" and analyses:
+                    yield from self._recording(entry, next(analyses))
+                    continue
+                yield from self._file(entry, own, listed=True)
+                if own == "audio":  # the first recording has settled the sample rate
+                    rest = [entry.path for entry, own in files[place + 1 :] if own == "audio"]
+                    settings = self._reading.settle(), self._reading.options.channel, self._n_jobs
+                    analyses = stack.enter_context(closing(analyze_files(rest, *settings)))
+
+    def _recording(self, entry: Listed, content: Content | Analysis) -> Iterator[Batch]:
+        found = entry.segments or self._segments.find(entry.id, entry.path)
+        return recording_batches(content, entry.path, entry.id, entry.label, found, self._reading)
 
     def _file(self, entry: Listed, kind: str, *, listed: bool) -> Iterator[Batch]:
         if kind in ("audio", "htk"):
-            content = read_audio(entry.path) if kind == "audio" else read_htk(entry.path)
-            found = entry.segments or self._segments.find(entry.id, entry.path)
-            return recording_batches(
-                content, entry.path, entry.id, entry.label, found, self._reading
-            )
+            return self._recording(entry, (read_audio if kind == "audio" else read_htk)(entry.path))
         if kind in ("timit", "timit-core"):
             raise problem(entry.path, None, "give TIMIT's TRAIN or TEST folder, not a file")
         batches = self._contents(entry.path, kind, listed)
@@ -84,21 +98,16 @@ class Sources:
         if kind in ("ts", "fasta"):
             return read_ts(path, reading) if kind == "ts" else read_fasta(path, reading)
         if kind == "numpy":
-            return read_numpy(path, whole=listed or reading.layout.get("sequences", False))
+            return read_numpy(path, whole=reading.wants_sequences(default=listed))
         if kind == "arff":
-            return self._table(read_arff(path, reading.options.encoding), listed)
+            return table_batches(read_arff(path, reading.options.encoding), reading, listed=listed)
         table, n_titles = read_delimited(path, reading.options)
         if n_titles:
             reading.note(f"skipped {n_titles} title lines above the table")
         may_list = not listed and reading.options.format != "table"
         if may_list and (paths := path_column(table, certain=kind == "manifest")):
             return self._listed(manifest_entries(table, paths, reading), None)
-        return self._table(table, listed)
-
-    def _table(self, table: Table, listed: bool) -> Iterator[Batch]:
-        """After training on a file per sequence, a lone file is a sequence too."""
-        whole = self._reading.layout.setdefault("file_per_sequence", listed)
-        return table_batches(table, self._reading, whole=whole or listed)
+        return table_batches(table, reading, listed=listed)
 
     def _kaldi(self, path: PathLike, kind: str) -> Iterator[Batch]:
         reading, options = self._reading, self._reading.options

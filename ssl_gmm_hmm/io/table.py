@@ -45,7 +45,7 @@ class Table:
         # Spreadsheets pad rows with cells that have neither a name nor a value.
         while len(names) > 1 and not names[-1] and not any(b.strip("\0") for b in columns[-1]):
             names, columns = names[:-1], columns[:-1]
-        self.unnamed = {i for i, name in enumerate(names) if has_header and not name}
+        self.unnamed = {f"column{i}" for i, name in enumerate(names, 1) if has_header and not name}
         self._columns = columns
         self.rename([name or f"column{i}" for i, name in enumerate(names, 1)])
         samples = (blocks[0].split("\0", _SAMPLE)[:_SAMPLE] for blocks in columns[:_SAMPLE])

@@ -15,11 +15,17 @@ from .table import Table
 _DROP_HINT = "the value is missing; --drop-missing leaves out such rows"
 
 
-def table_batches(table: Table, reading: Reading, *, whole: bool) -> Iterator[Batch]:
-    """Yield the table's examples. With `whole`, all its rows are one sequence by default."""
+def table_batches(table: Table, reading: Reading, *, listed: bool) -> Iterator[Batch]:
+    """Yield the table's examples. One that is `listed` in a folder is by default one sequence."""
+    whole = reading.wants_sequences(default=listed)
     layout = find_layout(table, reading, whole=whole)
     values, rows = _complete_rows(table, layout, reading)
+    if whole and layout.is_text:  # a row is a frame only if it holds one symbol
+        is_column = len(layout.features) == 1 and len(table) > 1
+        whole = is_column and (listed or max(map(len, values[:, 0])) == 1)
     if layout.sequence or whole:
+        if not layout.sequence:
+            reading.note("each table is one sequence; --sequence-column tells several apart")
         yield _sequences(table, layout, values, rows)
         return
     ids = table.cells(layout.id) if layout.id else counted(len(table))

@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from ssl_gmm_hmm.features import FrontEnd
-from ssl_gmm_hmm.io import iter_datasets, read_audio, read_dataset, read_timit
+from ssl_gmm_hmm.io import analysis, iter_datasets, read_audio, read_dataset, read_timit
 
 from .samples import contents, put, tones
 
@@ -77,6 +77,27 @@ def test_in_a_folder_a_table_or_an_array_is_one_sequence(tmp_path):
     assert contents(data) == ([[[1, 2], [3, 4]], [[5, 6]], [[7, 8], [9, 10]]], ["a", "b", "b"])
     for name in ("d/a/1.csv", "d/b/2.npy"):
         assert read_dataset(tmp_path / name, like=data).lengths.tolist() == [2]
+
+
+def test_a_folder_of_tables_follows_a_model_of_vectors(tmp_path):
+    rows = put(tmp_path / "d/rows.csv", "u,label\n1.5,a\n2.5,b\n")
+    assert len(read_dataset(tmp_path / "d", like=read_dataset(rows))) == 2
+
+
+def test_a_table_follows_a_model_of_sequences(tmp_path):
+    first = read_dataset(put(tmp_path / "a.ts", "@classLabel true a\n@data\n1,2:a\n"))
+    for text, lengths in ("u\n1.5\n2.5\n", [2]), ("seq_id,u\na,1.5\nb,2.5\n", [1, 1]):
+        assert read_dataset(put(tmp_path / "t.csv", text), like=first).lengths.tolist() == lengths
+
+
+def test_worker_processes_give_the_same_frames_and_errors(tmp_path, monkeypatch):
+    monkeypatch.setattr(analysis, "_GROUP_BYTES", 1)
+    for seed in range(10):
+        tones(tmp_path / f"{seed}.wav", seed=seed)
+    assert contents(read_dataset(tmp_path, n_jobs=2)) == contents(read_dataset(tmp_path))
+    put(tmp_path / "7.wav", "broken")
+    with pytest.raises(ValueError, match=r"7\.wav: cannot be read"):
+        read_dataset(tmp_path, n_jobs=2)
 
 
 def test_files_are_read_one_at_a_time(tmp_path):

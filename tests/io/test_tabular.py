@@ -104,6 +104,7 @@ def test_a_later_table_must_have_the_columns(tmp_path):
 def test_text_is_symbols(tmp_path, text):
     data = read_dataset(put(tmp_path / "t.csv", text))
     assert contents(data) == ([list("ACG"), list("GGT")], ["x", "y"])
+    assert contents(read_dataset(tmp_path / "t.csv", like=data)) == contents(data)
 
 
 def test_labels_are_renamed_or_dropped(tmp_path):

@@ -1,0 +1,81 @@
+"""Running audio through a front end, on several cores where there is much of it."""
+
+import multiprocessing
+import signal
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..features import FrontEnd
+from ..models.chunks import count_threads, map_in_order
+from .audio import Audio, read_audio
+from .files import PathLike, problem
+
+_GROUP_BYTES = 1 << 20  # of audio files in one task
+_MOST_WORKERS = 61  # Windows allows no more
+_FEWEST_GROUPS = 8  # less audio is done before the workers have started
+
+
+class Analysis(NamedTuple):
+    """A recording's frames, and what the audio was like."""
+
+    frames: np.ndarray
+    sample_rate: int
+    duration: float
+    n_channels: int
+
+
+def analyze(audio: Audio, front_end: FrontEnd, channel: int | None, origin: PathLike) -> Analysis:
+    """Compute the frames of one channel, counted from 1, or of the mean of all."""
+    (n_samples, n_channels), rate = audio.samples.shape, audio.sample_rate
+    if channel and 1 < n_channels < channel:
+        raise problem(origin, None, f"has {n_channels} channels, so no channel {channel}")
+    picked = (
+        audio.samples[:, channel - 1 : channel] if channel and n_channels > 1 else audio.samples
+    )
+    try:
+        frames = front_end.frames(picked.mean(axis=1), rate)
+    except ValueError as error:
+        raise problem(origin, None, str(error)) from None
+    return Analysis(frames, rate, n_samples / rate, n_channels)
+
+
+def analyze_files(
+    paths: Sequence[Path], front_end: FrontEnd, channel: int | None, n_jobs: int | None
+) -> Generator[Analysis, None, None]:
+    """Yield each file's analysis, in order. The filterbank holds the GIL, hence processes."""
+    n_workers = min(count_threads(n_jobs), _MOST_WORKERS)
+    groups = list(_groups(paths)) if n_workers > 1 else []
+    if len(groups) < _FEWEST_GROUPS:
+        yield from (analyze(read_audio(path), front_end, channel, path) for path in paths)
+        return
+    context, ignore_ctrl_c = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
+    with ProcessPoolExecutor(n_workers, context, signal.signal, ignore_ctrl_c) as pool:
+
+        def delegate(group: list[Path]) -> list[Analysis]:
+            try:
+                return pool.submit(_analyze_group, group, front_end, channel).result()
+            except BrokenProcessPool:
+                raise problem(group[0], None, "a worker died near this file; try one job") from None
+
+        for results in map_in_order(delegate, groups, n_workers):
+            yield from results
+
+
+def _analyze_group(paths: list[Path], front_end: FrontEnd, channel: int | None) -> list[Analysis]:
+    return list(analyze_files(paths, front_end, channel, 1))
+
+
+def _groups(paths: Sequence[Path]) -> Iterator[list[Path]]:
+    group, size = [], 0
+    for path in paths:
+        group.append(path)
+        if (size := size + path.stat().st_size) >= _GROUP_BYTES:
+            yield group
+            group, size = [], 0
+    if group:
+        yield group
