@@ -20,7 +20,7 @@ from .tasks import Classifier, Task
 
 SHARES = (15, 20, 30, 100)  # percent of the training rows that keep their labels
 TAUS = (5, 20, 50, 200)
-ALPHAS = (0.003, 0.01, 0.05, 0.2)
+ALPHAS = (0.01, 0.05, 0.2, 1)
 # For vectors this is the paper's scale of 1. Unscaled, MMI learns nothing from long sequences.
 PER_FRAME: Mapping[str, Any] = {"scale": 1.0, "per_frame": True}
 
