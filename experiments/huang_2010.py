@@ -18,11 +18,13 @@ ALPHAS = (0.3, 1, 10)
 THRESHOLDS = (0.9, 0.999)
 DIMS = 61
 # Most classes have fewer labeled rows per Gaussian than dims, and so no plain estimate of a full
-# covariance. One pseudo-frame per dim is about the least that makes up for it.
-VARIANCE_PRIOR = DIMS
+# covariance. It gets one pseudo-frame per dim.
+VARIANCE_PRIORS = {"full": DIMS, "diag": 0}
 
 
-def draw(task: Task, share: int, seed: int, options: Options) -> tuple[Rows, Dataset, Classifier]:
+def draw(
+    task: Task, share: int, covariance_type: str, seed: int, options: Options
+) -> tuple[Rows, Dataset, Classifier]:
     """The labeled rows, all rows, and the ML model."""
     labeled, pool = tasks.split(task.train, len(task.train) * share / 100, None, seed)
     ml = tasks.maximum_likelihood(
@@ -31,8 +33,8 @@ def draw(task: Task, share: int, seed: int, options: Options) -> tuple[Rows, Dat
         seed,
         options,
         n_mix=2,
-        covariance_type="full",
-        variance_prior=VARIANCE_PRIOR,
+        covariance_type=covariance_type,
+        variance_prior=VARIANCE_PRIORS[covariance_type],
         max_iter=options.size(10, 1),
     )
     return labeled, Dataset(*corpora.hide(labeled, pool)), ml
@@ -45,20 +47,23 @@ def on_means(start: Classifier, criterion: Criterion, steps: int, **params: Any)
 
 
 def self_trained(start: Classifier, data: Dataset, threshold: float) -> Classifier:
-    classifier = tasks.continued(start, ML(), variance_prior=VARIANCE_PRIOR, max_iter=3)
+    prior = start.get_params()["variance_prior"]
+    classifier = tasks.continued(start, ML(), variance_prior=prior, max_iter=3)
     return self_train(classifier, data, threshold=threshold, rounds=1, keep_labeled=True)
 
 
-def by_share(options: Options) -> list[Table]:
+def by_share(options: Options, covariance_type: str = "full") -> list[Table]:
     """Figures 2 and 3."""
     task, steps = tasks.phones(options, DIMS), options.size(10, 1)
-    table = Table(task.name, "Labels (%)", "Test accuracy (%)", axis=None)
-    gains = Table(f"{task.name}, by share of labels", "Labels (%)", "Gain over ML (points)")
-    sweep = Table(f"{task.name}, MMI + entropy", "α", "Dev gain over MMI (points)", axis="log")
+    name = f"{task.name}, {covariance_type}"
+    table = Table(name, "Labels (%)", "Test accuracy (%)", axis=None)
+    gains = Table(f"{name}, by share of labels", "Labels (%)", "Gain over ML (points)")
+    sweep = Table(f"{name}, MMI + entropy", "α", "Dev gain over MMI (points)", axis="log")
+    fitting = Table(f"{name}, labeled rows", "Labels (%)", "Training error (%)", axis=None)
     gains.style = sweep.style = "+.1f"
     for seed in options.seeds(3):
         for share in options.size(SHARES, (25, 100)):
-            labeled, data, ml = draw(task, share, seed, options)
+            labeled, data, ml = draw(task, share, covariance_type, seed, options)
             smoothed = (on_means(ml, MMI(tau=tau, **UNSCALED), steps) for tau in TAUS)
             fits = {"MMI": task.best(mmi.fit(labeled.X, labeled.y) for mmi in smoothed)}
             if share < 100:
@@ -73,11 +78,17 @@ def by_share(options: Options) -> list[Table]:
                     sweep.add(f"{share}% labels", alpha, baseline - task.error(fit, task.dev))
             initial = task.error(ml)
             table.add("ML", share, 100 - initial)
+            fitting.add("ML", share, task.error(ml, labeled))
             for method, fit in fits.items():
                 error = task.error(fit)
                 table.add(method, share, 100 - error)
                 gains.add(method, share, initial - error)
-    return [table, gains, sweep]
+    return [table, gains, sweep, fitting]
+
+
+def diagonal(options: Options) -> list[Table]:
+    """Not in the paper: a smaller model, which cannot learn a small corpus by heart."""
+    return by_share(options, "diag")
 
 
 def convergence(options: Options) -> list[Table]:
@@ -88,7 +99,7 @@ def convergence(options: Options) -> list[Table]:
     accuracy = Table(f"{title}: accuracy", "Step", "Dev accuracy (%), unfolded", axis="linear")
     objective.robust = accuracy.robust = True
     for seed in options.seeds(2):
-        _, data, ml = draw(task, 25, seed, options)
+        _, data, ml = draw(task, 25, "full", seed, options)
         criterion = MMIEntropy(alpha=10, tau=0, **UNSCALED)
         classifier = on_means(ml, criterion, steps, patience=steps + 1)
         for record in classifier.fit(data, dev=(task.dev.X, task.dev.y)).history_:
@@ -99,7 +110,8 @@ def convergence(options: Options) -> list[Table]:
 
 
 def main(argv: list[str] | None = None) -> None:
-    run("huang_2010", __doc__, {"phones": by_share, "phones-convergence": convergence}, argv)
+    parts = {"phones": by_share, "phones-diagonal": diagonal, "phones-convergence": convergence}
+    run("huang_2010", __doc__, parts, argv)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import sys
 import time
 import warnings
@@ -18,7 +19,6 @@ from sklearn.exceptions import ConvergenceWarning
 
 Value = TypeVar("Value")
 
-_PANELS_PER_ROW = 3
 _MOST_MARKERS = 12  # longer curves get a band in place of markers and bars
 
 
@@ -152,8 +152,8 @@ def write(tables: Sequence[Table], stem: Path) -> None:
     stem.with_suffix(".md").write_text("\n".join(t.markdown() for t in tables), encoding="utf-8")
     stem.with_suffix(".json").write_text(json.dumps([asdict(table) for table in tables]))
     plotted = [table for table in tables if table.axis]
-    n_rows = -(-len(plotted) // _PANELS_PER_ROW)
-    n_columns = -(-len(plotted) // n_rows)
+    n_columns = len(plotted) if len(plotted) <= 3 else 2
+    n_rows = math.ceil(len(plotted) / n_columns)
     figure = Figure((4.4 * n_columns, 3.5 * n_rows), layout="constrained")
     for place, table in enumerate(plotted, 1):
         table.plot(figure.add_subplot(n_rows, n_columns, place))

@@ -61,7 +61,7 @@ def run_quickly(name, folder, *argv):
         ("inoue_ueda_2003", ["phones"], 3),
         ("huang_2008", ["phones", "phones-mismatch"], 4),
         ("huang_2009", ["phones"], 5),
-        ("huang_2010", ["phones", "phones-convergence"], 5),
+        ("huang_2010", ["phones", "phones-diagonal", "phones-convergence"], 10),
     ],
 )
 def test_phone_experiments_take_timit(name, parts, n_tables, timit, tmp_path):
