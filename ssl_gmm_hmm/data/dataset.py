@@ -209,6 +209,13 @@ class Dataset:
         """The same frames with other sample weights."""
         return self._replace(weights=check_weights(sample_weight, len(self)))
 
+    def with_guesses(self, guesses: np.ndarray, weight: float) -> Self:
+        """Give each unlabeled row its class index from `guesses`, and `weight` times its weight."""
+        labels = np.where(self.labeled, self.labels, guesses)
+        return self._replace(
+            labels=labels, weights=self.weights * np.where(self.labeled, 1, weight)
+        )
+
     def rename_classes(self, names: Any) -> Self:
         """Give each of `classes` another label. Equal ones merge, and None hides a class's."""
         if len(names) != len(self.classes):

@@ -170,6 +170,12 @@ class ShardedDataset(Dataset):
         ]
         return self._made_of(self._head, shards)
 
+    def with_guesses(self, guesses: np.ndarray, weight: float) -> Self:
+        edits = (
+            methodcaller("with_guesses", guesses[a:b], weight) for a, b in pairwise(self._edges)
+        )
+        return self._made_of(self._head, list(map(Shard.recounted, self._shards, edits)))
+
     def as_symbols(self, alphabet: Any = None) -> Self:
         if alphabet is None and self.alphabet is None:
             alphabet = max(np.asarray(block.as_symbols().alphabet).size for block in self.blocks())

@@ -123,10 +123,10 @@ class Model:
         data = self.conform(data)
         return self._fill(np.empty((len(data), self.n_classes)), self._joint, data, n_jobs)
 
-    def classify(self, data: Any, n_jobs: int | None = 1) -> np.ndarray:
-        """The index of each sequence's likeliest class, without holding all their scores."""
+    def classify(self, data: Any, n_jobs: int | None = 1, *, compact: bool = False) -> np.ndarray:
+        """The index of each sequence's likeliest class; if `compact`, in the fewest bytes."""
         data = self.conform(data)
-        best = np.empty(len(data), np.int64)
+        best = np.empty(len(data), np.min_scalar_type(-self.n_classes) if compact else np.int64)
         return self._fill(best, lambda chunk: self._joint(chunk).argmax(axis=1), data, n_jobs)
 
     def accumulate(self, data: Any, W: Any, n_jobs: int | None = 1) -> Statistics:

@@ -73,6 +73,7 @@ CHANGES = {
     "labels": lambda data: data.with_labels(np.arange(40) % 5 - 1),
     "hidden": lambda data: data.with_labels(None),
     "weights": lambda data: data.with_weights(np.arange(40)),
+    "guessed": lambda data: data.with_guesses(np.arange(40, dtype=np.int8) % 3, 0.5),
     "renamed": lambda data: data.rename_classes([7, None, 7]),
     "classes": lambda data: data.with_classes(np.array(["z", "c", "b", "a"])),
     "columns": lambda data: data.with_columns(["r", "p"]),
