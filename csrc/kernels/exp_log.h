@@ -52,7 +52,8 @@ INLINE void exp_shifted(vec *x, int n, real least, int shift, bool floored, bool
                                   2.4801899830773583e-5,
                                   2.7639201551234004e-6,
                                   2.7492146162209518e-7};
-    vec rounder = v_set(ROUNDER + (real)(EXPONENT_BIAS + shift)), powers[WAYS], series[WAYS];
+    vec rounder = v_set(ROUNDER + (real)(floored ? shift : EXPONENT_BIAS + shift)), powers[WAYS],
+        series[WAYS];
     for (int i = 0; i < n; i++) {
         vmask kept = v_less(v_set(least), x[i]);
         vec bounded = v_max(x[i], v_set(least));
@@ -65,7 +66,7 @@ INLINE void exp_shifted(vec *x, int n, real least, int shift, bool floored, bool
     else
         polynomial(series, x, n, LONG, 10);
     for (int i = 0; i < n; i++)
-        x[i] = v_mul(series[i], powers[i]);
+        x[i] = floored ? v_int_add(series[i], powers[i]) : v_mul(series[i], powers[i]);
 }
 
 /* log(x) for positive normal x. */

@@ -80,18 +80,7 @@ INLINE void transpose_square(const real *in, int64_t in_stride, real *out, int64
         v_store(out + i * out_stride, square[i]);
 }
 
-/* Ask for a row of a block ahead of time. Any address will do. */
-INLINE void prefetch_row(uintptr_t address) {
-    for (size_t at = 0; at < SGH_BLOCK * sizeof(real); at += SGH_ALIGNMENT) {
-#if defined(__GNUC__)
-        __builtin_prefetch((const void *)(address + at), 0, 2);
-#elif defined(SGH_X86)
-        _mm_prefetch((const char *)(address + at), _MM_HINT_T1);
-#else
-        (void)address;
-#endif
-    }
-}
+INLINE void prefetch_row(uintptr_t address) { sgh_prefetch(address, SGH_BLOCK * sizeof(real)); }
 
 INLINE int lowest_bit(uint64_t bits) {
 #ifdef _MSC_VER

@@ -36,14 +36,15 @@ static void enlist_all(const sgh_model *model, sgh_task *tasks, const sgh_batch 
     int64_t n_classes = model->spec.n_classes;
     for (int64_t n = 0; n < batch->n_sequences; n++) {
         const uint8_t *row = wanted ? wanted + n * n_classes : NULL;
-        int64_t n_wanted = row ? count_wanted(row, n_classes) : n_classes;
+        int64_t n_wanted = 0, last = 0;
+        for (int64_t c = 0; row && c < n_classes; c++) { /* no branch: labels come in any order */
+            n_wanted += row[c] != 0;
+            last = row[c] ? c : last;
+        }
         if (!row || prefers_whole(model, n_wanted)) {
             enlist(&tasks[n_classes], batch, n);
-        } else if (n_wanted == 1) { /* found without a branch, as labels may come in any order */
-            int64_t label = 0;
-            for (int64_t c = 0; c < n_classes; c++)
-                label += c * (row[c] != 0);
-            enlist(&tasks[label], batch, n);
+        } else if (n_wanted == 1) {
+            enlist(&tasks[last], batch, n);
         } else {
             for (int64_t c = 0; c < n_classes; c++)
                 if (row[c]) enlist(&tasks[c], batch, n);
@@ -95,8 +96,10 @@ void sgh_batch_gather(const sgh_model *model, const sgh_batch *batch, const sgh_
                                                       positions[i + 1] == position + end};
         const char *frame =
             (const char *)batch->frames + (batch->offsets[n] + skipped) * frame_bytes;
-        for (; place < end; place++, frame += frame_bytes)
+        for (; place < end; place++, frame += frame_bytes) {
             block->frames[place] = frame;
+            sgh_prefetch((uintptr_t)frame, (size_t)frame_bytes);
+        }
     }
     block->n_frames = n_frames;
     block->n_segments = n_segments;

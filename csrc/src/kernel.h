@@ -10,6 +10,23 @@
 #    define SGH_ARM
 #endif
 
+#if defined(_MSC_VER) && defined(SGH_X86)
+#    include <xmmintrin.h>
+#endif
+
+/* Ask for memory ahead of time. Any address will do. */
+static inline void sgh_prefetch(uintptr_t address, size_t n_bytes) {
+    for (size_t at = 0; at < n_bytes; at += SGH_ALIGNMENT) {
+#if defined(__GNUC__)
+        __builtin_prefetch((const void *)(address + at), 0, 2);
+#elif defined(SGH_X86)
+        _mm_prefetch((const char *)(address + at), _MM_HINT_T1);
+#else
+        (void)address;
+#endif
+    }
+}
+
 /* The part of one sequence that lies in a block. */
 typedef struct sgh_segment {
     int64_t sequence, length; /* the whole sequence's number and length */

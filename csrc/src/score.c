@@ -77,6 +77,14 @@ static sgh_status run_task(const sgh_model *model, const sgh_scratch *scratch,
     return SGH_OK;
 }
 
+/* The span of all classes scores more than some of its sequences want. */
+static void hide_unwanted(const sgh_task *whole, const uint8_t *wanted, double *scores) {
+    int64_t n_classes = whole->span->n_classes;
+    for (int64_t i = 0; i < whole->n_sequences; i++)
+        for (int64_t c = 0, at = whole->sequences[i] * n_classes; c < n_classes; c++, at++)
+            if (!wanted[at]) scores[at] = -INFINITY;
+}
+
 sgh_status sgh_score(const sgh_model *model, sgh_workspace *workspace, const sgh_batch *batch,
                      const uint8_t *wanted, int keep, double *scores) {
     if (!model || !workspace || !sgh_batch_is_valid(batch) || (!scores && batch->n_sequences > 0))
@@ -85,15 +93,14 @@ sgh_status sgh_score(const sgh_model *model, sgh_workspace *workspace, const sgh
     sgh_status status = sgh_workspace_prepare(workspace, model);
     if (status == SGH_OK) status = sgh_batch_plan(model, workspace, batch, wanted);
     if (status == SGH_OK && keep) status = take_kept_memory(model, workspace, n_scores);
+    for (int64_t i = 0; wanted && i < n_scores; i++)
+        scores[i] = -INFINITY;
     for (int64_t c = 0; c <= model->spec.n_classes && status == SGH_OK; c++)
         if (workspace->tasks[c].n_sequences > 0)
             status = run_task(model, &workspace->scratch, batch, &workspace->tasks[c], scores);
     if (status != SGH_OK) return status;
 
-    for (int64_t i = 0; wanted && i < n_scores; i++) {
-        const double choices[2] = {-INFINITY, scores[i]}; /* a branch would be unpredictable */
-        scores[i] = choices[wanted[i] != 0];
-    }
+    if (wanted) hide_unwanted(&workspace->tasks[model->spec.n_classes], wanted, scores);
     if (keep) {
         if (n_scores > 0) memcpy(workspace->kept_scores, scores, (size_t)n_scores * sizeof(double));
         workspace->kept_model = model;

@@ -14,10 +14,15 @@ static bool is_count(int64_t n) { return n >= 1 && n <= MAX_COUNT; }
 
 bool sgh_all_at_least(const double *values, int64_t count, double least) {
     if (count > 0 && !values) return false;
-    int64_t n_bad = 0;
-    for (int64_t i = 0; i < count; i++)
-        n_bad += !(fabs(values[i]) <= DBL_MAX) | (values[i] < least);
-    return n_bad == 0;
+    /* In a form that compilers vectorize: training checks every weight with it. */
+    double n_bad[4] = {0}, lowest = least < -DBL_MAX ? -DBL_MAX : least;
+    int64_t i = 0;
+    for (; i + 4 <= count; i += 4)
+        for (int lane = 0; lane < 4; lane++)
+            n_bad[lane] += (values[i + lane] >= lowest) & (values[i + lane] <= DBL_MAX) ? 0. : 1.;
+    for (; i < count; i++)
+        n_bad[0] += !(values[i] >= lowest && values[i] <= DBL_MAX);
+    return n_bad[0] + n_bad[1] + n_bad[2] + n_bad[3] == 0;
 }
 
 static bool all_within(const int64_t *index, int64_t begin, int64_t end, int64_t low,

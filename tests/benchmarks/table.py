@@ -24,7 +24,7 @@ def best_times(works, seconds):
     best, begin = [np.inf] * len(works), perf_counter()
     while True:
         for index, work in enumerate(works):
-            turn_ends = perf_counter() + seconds / 20
+            turn_ends = perf_counter() + seconds / 100
             while True:
                 started = perf_counter()
                 result = work.run()

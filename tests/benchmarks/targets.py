@@ -63,7 +63,9 @@ def sgemm(count_flops):
         size = 1536 if inputs.share == 1 else 64
         matrix = np.random.default_rng(0).random((size, size), np.float32)
         other, out = matrix.copy(), np.empty_like(matrix)
-        return Work(lambda: np.matmul(matrix, other, out), None, count_flops(inputs) / 2 / size**3)
+        products = count_flops(inputs) / 2 / size**3
+        repeats = max(1, round(products)) if inputs.share == 1 else 1  # as long as our own work
+        return Work(lambda: [np.matmul(matrix, other, out) for _ in range(repeats)], None, products / repeats)
 
     return prepare
 
