@@ -68,6 +68,7 @@ def map_chunks(
     *,
     per_row: np.ndarray | None = None,
     labeled_only: bool = False,
+    light: bool = False,
 ) -> Iterator[Result]:
     """Yield `function(chunk)` for each chunk of `data`, in order.
 
@@ -80,6 +81,8 @@ def map_chunks(
         Further input, with an entry per row.
     labeled_only : bool
         Whether chunks without a labeled row may be left out.
+    light : bool
+        Whether a row is scored in one class only. Longer chunks then outweigh Python's work.
     """
     origin = data.first_row
 
@@ -87,7 +90,8 @@ def map_chunks(
         for block in piece.blocks(labeled_only=labeled_only):
             engine = model.engine(block.dtype)
             own = None if given is None else given[block.first_row - piece.first_row :]
-            for rows in split_rows(block.offsets, engine.chunk_frames):
+            stretch = min(3, model.n_classes, block.n_frames // max(len(block), 1)) if light else 1
+            for rows in split_rows(block.offsets, engine.chunk_frames * max(stretch, 1)):
                 first = block.first_row - origin + rows.start
                 yield Chunk(engine, block, rows, first, None if own is None else own[rows])
 
@@ -108,7 +112,8 @@ def split_rows(offsets: np.ndarray, chunk_frames: int) -> list[slice]:
     n_rows, n_frames = len(offsets) - 1, int(offsets[-1])
     if n_frames <= chunk_frames:
         return [slice(0, n_rows)] if n_rows else []
-    marks = np.linspace(0, n_frames, -(-n_frames // chunk_frames) + 1).astype(np.int64)
+    n_chunks = 2 * -(-n_frames // (2 * chunk_frames))  # even, so that two threads end together
+    marks = np.linspace(0, n_frames, n_chunks + 1).astype(np.int64)
     edges = np.unique(np.searchsorted(offsets, marks)).tolist()
     return list(map(slice, edges[:-1], edges[1:]))
 
@@ -139,14 +144,34 @@ def map_in_order(
     if n_threads <= 1:
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(n_threads)
-    pending: deque[Future[Result]] = deque()
+    pool = ThreadPoolExecutor(n_threads - 1)
+    pending: deque[tuple[Future[Result], Item]] = deque()
     try:
         for item in items:
-            pending.append(pool.submit(function, item))
+            pending.append((pool.submit(function, item), item))
             if len(pending) >= 3 * n_threads:
-                yield pending.popleft().result()
+                yield _next_result(function, pending)
         while pending:
-            yield pending.popleft().result()
+            yield _next_result(function, pending)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _next_result(
+    function: Callable[[Item], Result], pending: deque[tuple[Future[Result], Item]]
+) -> Result:
+    """Pop the first result. Rather than wait for it, take over items that have not begun.
+
+    A thread that only waited would wake for each result, and take a core and the GIL from a worker.
+    """
+    for place, (future, item) in enumerate(list(pending)):
+        if pending[0][0].done():
+            break
+        if future.cancel():
+            own: Future[Result] = Future()
+            pending[place] = own, item
+            try:
+                own.set_result(function(item))
+            except Exception as error:  # raised in its turn, as for any number of threads
+                own.set_exception(error)
+    return pending.popleft()[0].result()

@@ -146,8 +146,10 @@ class Scored:
         """
         W = np.ascontiguousarray(W, np.float64)
         statistics = Statistics.zeros(self._engine._model, len(W))
-        self._held().accumulate(W, statistics)
         np.einsum("pnc->pc", W, out=statistics.priors)
+        if not np.isfinite(statistics.priors).all():
+            raise ValueError("W must be finite")
+        self._held().accumulate(W, statistics)
         return statistics
 
     def curvature(

@@ -146,14 +146,15 @@ class Model:
 
         def gather(chunk: Chunk) -> Statistics:
             weights = np.ascontiguousarray(chunk.given.swapaxes(0, 1))
-            if not np.isfinite(weights).all():
-                raise ValueError("W must be finite")
-            return chunk.score(weights.any(axis=0), keep=True).accumulate(weights)
+            return chunk.score((weights != 0).any(axis=0), keep=True).accumulate(weights)
 
         zeros = Statistics.zeros(self, len(parts))
         add = partial(reduce, operator.add)
+        per_row = parts.swapaxes(0, 1)
+        sample = per_row[:: 1 + len(data) // 500]
+        light = bool(np.count_nonzero(sample) <= len(sample))
         total = sum(
-            map_chunks(gather, add, self, data, n_jobs, per_row=parts.swapaxes(0, 1)), zeros
+            map_chunks(gather, add, self, data, n_jobs, per_row=per_row, light=light), zeros
         )
         return total if W.ndim == 3 else total[0]
 

@@ -49,7 +49,12 @@ class Pass:
     def __call__(self, data: Dataset, n_jobs: int | None) -> Sums:
         """Run on `data`, adding in the order of its rows."""
         skip = not self.criterion.uses_unlabeled
-        return _total(map_chunks(self._chunk, _total, self.model, data, n_jobs, labeled_only=skip))
+        light = not self.criterion.discriminative and (skip or not self.totals.unlabeled)
+        return _total(
+            map_chunks(
+                self._chunk, _total, self.model, data, n_jobs, labeled_only=skip, light=light
+            )
+        )
 
     def _chunk(self, chunk: Chunk) -> Sums:
         labels, weights = chunk.block.labels[chunk.rows], chunk.block.weights[chunk.rows]

@@ -90,7 +90,7 @@ def test_arrays_of_the_wrong_type_or_size_are_refused():
         engine.score(frames[:, :2].copy(), offsets)
     with pytest.raises(ValueError, match="items"):
         engine.score(frames, offsets).accumulate(np.ones((1, 2, 3)))
-    with pytest.raises(ValueError, match="out of range"):
+    with pytest.raises(ValueError, match="finite"):
         engine.score(frames, offsets).accumulate(np.full((1, 3, 3), np.nan))
     with pytest.raises(ValueError, match="out of range"):
         engine.viterbi(frames, offsets, np.array([0, 1, 3]))
