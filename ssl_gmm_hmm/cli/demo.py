@@ -12,13 +12,14 @@ import argparse
 from typing import Any
 
 from .flags import add_jobs_argument
+from .output import tell
 
 _N_STATES = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--labels-per-class", type=int, default=3, metavar="N", help="(3)")
-    parser.add_argument("--draws", type=int, default=5, metavar="N", help="(5)")
+    parser.add_argument("--draws", type=int, default=1, metavar="N", help="to average over (1)")
     add_jobs_argument(parser)
 
 
@@ -42,7 +43,10 @@ def run(args: argparse.Namespace) -> None:
     for seed in range(args.draws):
         errors.append(_draw(X, y, n_test, seed, args))
         print(_row(f"draw {seed + 1}", errors[-1]), flush=True)
-    print(_row("mean", np.mean(errors, axis=0)))
+    if args.draws > 1:
+        print(_row("mean", np.mean(errors, axis=0)))
+    else:
+        tell("Draws differ by several points; --draws 10 shows ten and their mean.")
 
 
 def _draw(X: Any, y: Any, n_test: int, seed: int, args: argparse.Namespace) -> list[float]:
