@@ -15,4 +15,4 @@ BY_NAME: dict[str, type[Optimizer]] = {kind.name: kind for kind in (EM, EBW, DEM
 
 def default_optimizer(criterion: Criterion) -> Optimizer:
     """What `optimizer="auto"` means for a criterion."""
-    return EBW() if criterion.discriminative else EM()
+    return LBFGS() if criterion.discriminative else EM()

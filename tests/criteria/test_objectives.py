@@ -52,8 +52,9 @@ def test_alpha_zero_is_mmi(criterion, optimizer):
 def test_h_zero_is_ml():
     X, y = vectors()
     clf = GMMClassifier(2, criterion="ml", variance_prior=0, random_state=0).fit(X, y)
+    same = {"optimizer": "ebw", "variance_prior": 0, "max_iter": 2}
     ml, h = (
-        GMMClassifier.from_model(clf.model_, criterion=c, variance_prior=0, max_iter=2).fit(X, y)
+        GMMClassifier.from_model(clf.model_, criterion=c, **same).fit(X, y)
         for c in ("ml", MMI(h=0, tau=0))
     )
     assert_same_model(h.model_, ml.model_)
