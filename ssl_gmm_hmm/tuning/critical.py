@@ -39,7 +39,7 @@ def critical_alpha(
     Returns
     -------
     float
-        Infinite if the unlabeled rows lower the labeled rows' MMI at no α, and 0 if they do at all.
+        Infinite if no α lowers the MMI of the labeled rows, and 0 if every α does.
     """
     check_integer("steps", steps)
     data = read(classifier, X, y, lengths, sample_weight)

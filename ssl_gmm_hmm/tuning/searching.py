@@ -73,8 +73,9 @@ def search(
     X, y, lengths, sample_weight, dev
         As for `fit`. Each trial stops early on `dev`.
     alphas : list of float, optional
-        By default it starts at the critical α and goes up, then down, by factors of 3 while that
-        helps. An `alpha` that is set on the classifier or its criterion is kept.
+        By default it starts at the critical α and goes up by factors of 3, past the default α and
+        while that helps, and then down. An `alpha` that is set on the classifier or its criterion
+        is kept.
     taus : list of float, optional
         By default it goes likewise from the criterion's τ, at the best α. A τ of 0 is kept.
     """
@@ -96,12 +97,14 @@ def search(
     if free_alpha and isinstance(criterion, SemiSupervised):
         critical = critical_alpha(trials.template, data)
     if is_auto(grid[0]):
-        grid = [_first_alpha(criterion, data, critical)]
+        default = trials.criterion.for_data(data.totals).alpha
+        grid = [critical if critical and critical < math.inf else default]
     for tau in [criterion.tau] if taus is None else _listed("taus", taus):
         for alpha in grid:
             trials.run(alpha, tau)
     if free_alpha:
-        trials.climb("alpha")
+        # Where the labeled rows are easy to separate, the critical α lies far below the best one.
+        trials.climb("alpha", reach=default / _RUNG)
     if free_tau:
         trials.climb("tau")
     assert trials.fitted is not None
@@ -145,22 +148,20 @@ class _Trials:
             self.fitted = fitted
         return self.fitted is fitted
 
-    def climb(self, name: str) -> None:
-        """Vary one value of the best trial upward, and then downward."""
+    def climb(self, name: str, reach: float = 0.0) -> None:
+        """Vary one value of the best trial upward, at least to `reach`, and then downward."""
         start: dict[str, Any] = {"alpha": self.best.alpha, "tau": self.best.tau}
-        for factor in (_RUNG, 1 / _RUNG):
-            value, misses = start[name], 0
+        highest = start[name]
+        while 0 < highest < reach:
+            highest *= _RUNG
+            self.run(**start | {name: highest})
+        for value, factor in ((highest, _RUNG), (start[name], 1 / _RUNG)):
+            misses = 0
             for _ in range(_MOST_RUNGS):
                 value *= factor
                 misses = 0 if self.run(**start | {name: value}) else misses + 1
                 if misses == _PATIENCE:
                     break
-
-
-def _first_alpha(criterion: Any, data: Dataset, critical: float | None) -> float:
-    if critical is not None and 0 < critical < math.inf:
-        return critical
-    return float(criterion.for_data(data.totals).alpha)
 
 
 def _listed(name: str, values: Any) -> list[Any]:

@@ -38,6 +38,13 @@ def test_the_search_starts_at_the_critical_alpha_and_keeps_the_best_trial():
     assert_same_model(clone(found.best).fit(X, y, dev=DEV).model_, found.best.model_, 0)
 
 
+def test_the_search_passes_the_default_alpha_however_low_it_starts():
+    clf = GMMClassifier(criterion="generative", max_iter=3)
+    found = search(clf, *vectors(60, dims=20, hidden=0.9), dev=vectors(dims=20, hidden=0, seed=1))
+    assert found.critical_alpha < 1e-3
+    assert max(trial.alpha for trial in found.trials) > 1
+
+
 def test_given_values_make_a_grid():
     clf = GMMClassifier(criterion="mmi-entropy", max_iter=3)
     found = search(clf, X, y, dev=DEV, alphas=[1, 10], taus=np.array([0, 5]))

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from ssl_gmm_hmm import GMMClassifier, HMMClassifier, load
+from ssl_gmm_hmm import Dataset, GMMClassifier, HMMClassifier, load
+from ssl_gmm_hmm.data import ShardedDataset
 from ssl_gmm_hmm.tuning import self_train
 from tests.toy import assert_same_model, sequences, vectors, words
 
@@ -48,6 +49,13 @@ def test_a_warm_start_needs_no_labels():
     adapted = self_train(clf, new)
     assert adapted.model_ is not clf.model_
     assert adapted.score(new, truth) > 0.9
+
+
+def test_rows_on_disk_give_the_same_model(tmp_path):
+    data = Dataset(*sequences(gap=0.7))
+    stored = ShardedDataset.write(tmp_path / "shards", data, shard_bytes=2000)
+    ours, theirs = (self_train(HMMClassifier(), d, keep_labeled=False) for d in (stored, data))
+    assert_same_model(ours.model_, theirs.model_)
 
 
 def test_with_nothing_to_label_it_is_a_plain_fit():
