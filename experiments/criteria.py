@@ -1,0 +1,153 @@
+"""The figures of docs/criteria.md, docs/optimizers.md and docs/adaptation.md."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ssl_gmm_hmm import Dataset, GMMClassifier, HMMClassifier
+from ssl_gmm_hmm.tuning import search, self_train
+
+from . import corpora
+from .corpora import Rows
+from .reporting import Options, Table, run
+
+ERROR = "Test error (%)"
+
+
+def error(classifier: GMMClassifier | HMMClassifier, rows: Rows) -> float:
+    return 100 * (1 - classifier.score(rows.X, rows.y))
+
+
+def loaded(corpus: corpora.Corpus, options: Options) -> corpora.Corpus:
+    """All of a corpus in float32, or 30 rows per class for ``--quick``."""
+    train, test = (corpora.draw(rows, 30)[0] for rows in corpus) if options.quick else corpus
+    return train.map(np.float32), test.map(np.float32)
+
+
+def waveform_accuracies(n_mix: int, seed: int, alphas: tuple[float, ...]) -> dict[str, float]:
+    """420 labeled and 4,200 unlabeled rows of UCI's file; α is chosen on generated rows."""
+    first, second = corpora.waveform()
+    known = Rows(np.vstack([first.X, second.X]), np.concatenate([first.y, second.y]))
+    data = Dataset(*corpora.hide(*corpora.draw(known, 140, 4200, seed)))
+    dev, test = corpora.make_waveform(2000, seed=1), corpora.make_waveform(20_000, seed=2)
+    clf = GMMClassifier(n_mix, covariance_type="diag", variance_prior=0, random_state=seed)
+    accuracies = {"ml": 100 - error(clf.set_params(criterion="ml").fit(data), test)}
+    for name in ("generative", "hybrid"):
+        clf.set_params(criterion=name)
+        found = search(clf, data, dev=(dev.X, dev.y), alphas=alphas, taus=[0])
+        accuracies[name] = 100 - error(found.best, test)
+    return accuracies
+
+
+def waveform(options: Options) -> list[Table]:
+    table = Table("Waveform", "Gaussians per class", "Test accuracy (%)")
+    for n_mix in options.size((3, 4, 5, 6), (3,)):
+        for seed in options.seeds(5):
+            accuracies = waveform_accuracies(n_mix, seed, options.size((0.03, 0.1, 0.3, 1), (1,)))
+            for name, accuracy in accuracies.items():
+                table.add(name, n_mix, accuracy)
+    return [table]
+
+
+def digit_errors(options: Options) -> dict[str, float]:
+    """Arabic digits with all labels, 6 states and 1 diagonal Gaussian."""
+    train, test = loaded(corpora.arabic_digits(), options)
+    clf = HMMClassifier(6, 1, covariance_type="diag", n_jobs=options.jobs)
+    return {
+        name: error(clf.set_params(criterion=name).fit(train.X, train.y), test)
+        for name in ("ml", "mmi")
+    }
+
+
+def digits(options: Options) -> list[Table]:
+    table = Table("Arabic digits, all labels", "Criterion", ERROR, style=".2f")
+    for name, value in digit_errors(options).items():
+        table.add("6 states", name, value)
+    return [table]
+
+
+def vowel_errors(seed: int) -> dict[str, float]:
+    """Japanese Vowels with 2 labels per class, 3 states and a codebook of 64."""
+    train, test = corpora.japanese_vowels()
+    X, y = corpora.hide(*corpora.draw(train, 2, None, seed))
+    clf = HMMClassifier(3, codebook_size=64, criterion="ml", random_state=seed)
+    return {
+        "ml": error(clf.fit(X, y), test),
+        "self-training": error(self_train(clf, X, y), test),
+        "generative": error(clf.set_params(criterion="generative").fit(X, y), test),
+    }
+
+
+def vowels(options: Options) -> list[Table]:
+    table = Table("Japanese Vowels, 2 labels per class", "Method", ERROR)
+    for seed in options.seeds(10):
+        for name, value in vowel_errors(seed).items():
+            table.add("Codebook of 64", name, value)
+    return [table]
+
+
+def optimizers(options: Options) -> list[Table]:
+    """MMI with its default settings on at most 2,000 labeled rows, by each optimizer."""
+    symbols = HMMClassifier(2, topology="ergodic", emission="categorical")
+    tasks: dict[str, Any] = {
+        "Arabic digits": (corpora.arabic_digits, HMMClassifier(6, 1)),
+        "Pen digits": (corpora.pen_digits, HMMClassifier(4, 2)),
+        "Hillenbrand vowels": (corpora.hillenbrand, GMMClassifier(1)),
+        "HS3D": (corpora.hs3d, symbols),
+    }
+    errors = Table("MMI by optimizer", "Corpus", ERROR, style=".2f")
+    losses = Table("MMI by optimizer", "Corpus", "−Objective per frame", axis=None, style=".4f")
+    steps = Table("MMI by optimizer", "Corpus", "Steps", axis=None, style=".0f")
+    seconds = Table("MMI by optimizer", "Corpus", "CPU seconds", axis=None, style=".2f")
+    for name, (load, clf) in tasks.items():
+        train, test = loaded(load(), options)
+        train = corpora.draw(train, 2000 // len(train.names))[0]
+        data = Dataset(train.X, train.y)
+        clf.set_params(max_iter=options.size(50, 2), n_jobs=options.jobs, random_state=0)
+        errors.add("ml", name, error(clf.set_params(criterion="ml").fit(data), test))
+        for optimizer in ("ebw", "dem", "lbfgs") + (() if clf is symbols else ("cg",)):
+            began = time.process_time()
+            clf.set_params(criterion="mmi", optimizer=optimizer).fit(data)
+            seconds.add(optimizer, name, time.process_time() - began)
+            errors.add(optimizer, name, error(clf, test))
+            losses.add(optimizer, name, -clf.history_[-1].objective / data.n_frames)
+            steps.add(optimizer, name, clf.n_iter_)
+    return [errors, losses, steps, seconds]
+
+
+def mismatches(options: Options) -> Iterator[tuple[str, Any, Rows, Rows, Rows]]:
+    """A name, a classifier, its training rows, and the others' rows to adapt to and to test on."""
+    by_gender: dict[str, Any] = {
+        "Arabic digits": (corpora.arabic_digits, HMMClassifier(6, 1)),
+        "Hillenbrand vowels": (corpora.hillenbrand, GMMClassifier(1, covariance_type="full")),
+    }
+    for name, (load, clf) in by_gender.items():
+        train, test = loaded(load(), options)
+        for own, other in ("mf", "fm"):
+            source, pool = (train.take(train.gender == gender) for gender in (own, other))
+            yield f"{name}, {own} to {other}", clf, source, pool, test.take(test.gender == other)
+    train, test = loaded(corpora.spoken_digits(), options)
+    for speaker in np.unique(np.asarray(train.speaker))[: options.size(None, 1)]:
+        source, pool = train.take(train.speaker != speaker), train.take(train.speaker == speaker)
+        held_out = test.take(test.speaker == speaker)
+        yield "Spoken digits, a new speaker", HMMClassifier(5, 1), source, pool, held_out
+
+
+def adaptation(options: Options) -> list[Table]:
+    table = Table("Adaptation without labels", "Mismatch", ERROR)
+    for name, clf, source, pool, test in mismatches(options):
+        clf.set_params(criterion="ml", n_jobs=options.jobs, random_state=0).fit(source.X, source.y)
+        table.add("Before", name, error(clf, test))
+        table.add("Adapted", name, error(clf.adapt(pool.X), test))
+    return [table]
+
+
+def main(argv: list[str] | None = None) -> None:
+    parts = {part.__name__: part for part in (waveform, digits, vowels, optimizers, adaptation)}
+    run("criteria", __doc__, parts, argv)
+
+
+if __name__ == "__main__":
+    main()
