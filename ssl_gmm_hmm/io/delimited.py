@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 from .column_names import is_known
 from .files import MAX_LINE, Line, PathLike, locate, problem, quoted, suffix, text_lines
@@ -148,12 +148,26 @@ def _is_header(
     if words:
         message = f"only {quoted(words[0])} looks like a name here; give --header or --no-header"
         raise problem(path, number, message)
+    if _might_be_names(over_numbers, fresh, columns):
+        raise problem(path, number, "these may be names or data; give --header or --no-header")
     if over_numbers:  # pandas numbers the columns that have no names
         fractions = any("." in cell or "," in cell for column in columns for cell in column)
         counting = over_numbers == [str(i) for i in range(len(over_numbers))]
         return counting and len(over_numbers) > 1 and fractions
     is_data = any(is_number(cell) or locate(cell, path) for cell in cells if cell)
     return not is_data and len(fresh) == sum(map(bool, cells)) and bool(below)
+
+
+def _might_be_names(numbers: list[str], fresh: list[str], columns: list[list[str]]) -> bool:
+    """Rising whole numbers, such as wavelengths, and a word above a column of repeating labels."""
+    if len(numbers) < 3 or not all(cell.isdecimal() and len(cell) < 9 for cell in numbers):
+        return False
+    labels = (column for column in columns if not mostly_numbers(column))
+    return (
+        all(int(a) < int(b) for a, b in pairwise(numbers))
+        and not all(map(is_number, fresh))
+        and any(2 * len(set(column)) <= len(column) for column in labels)
+    )
 
 
 def _names(cells: list[str], width: int, below: list[Row]) -> list[str]:

@@ -17,6 +17,7 @@ _NAMED_MAPS: dict[str, Mapping[str, str | None]] = {
     "timit39": {**TIMIT_61_TO_39, **TIMIT_48_TO_39},
 }
 _WHOLE = re.compile(r"\+?(-?(?:0|[1-9][0-9]{0,17}))(?:[.,]0+)?")
+_SCIENTIFIC = re.compile(r"[-+]?[0-9]\.[0-9]+[eE]\+0[0-9]")  # as numpy.savetxt writes integers
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
 
@@ -27,6 +28,8 @@ def label_text(label: Any) -> str:
     text = "" if label is None else unicodedata.normalize("NFC", str(label).strip())
     if text.startswith("'") and shielded(text[1:]) == text:
         return text[1:]
+    if _SCIENTIFIC.fullmatch(text) and float(text).is_integer():
+        return str(int(float(text)))
     return match[1] if (match := _WHOLE.fullmatch(text)) else text
 
 

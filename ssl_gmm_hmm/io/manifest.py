@@ -49,6 +49,8 @@ def manifest_entries(table: Table, paths: str, reading: Reading) -> Iterator[Lis
     label = _label_column(table, {paths, row_id, label_files}, reading)
     labels = table.cells(label) if label else [""] * len(table)
     ids = table.cells(row_id) if row_id else [""] * len(table)
+    if label and not (spans or label_files or reading.options.segments):
+        reading.layout.setdefault("segmented", False)  # its labels win over label files nearby
     files = _files(table, paths)
     segment_files = _files(table, label_files) if label_files else [None] * len(table)
     for _, group in groupby(range(len(table)), key=names.__getitem__ if spans else None):

@@ -44,6 +44,8 @@ def recording_batches(
             front_end = stored_front_end(reading, shift)
             frames = front_end.transform(frames)
         rate, duration = _TIMIT_RATE, len(frames) * front_end.frame_shift
+    if reading.layout.setdefault("segmented", found is not None) and found is None:
+        reading.note("a recording without segments is one example; see --segments")
     if found is None:
         examples, ids, labels = front_end.cut(frames), [name], [label]
     else:

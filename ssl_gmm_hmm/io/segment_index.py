@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 from .files import PathLike, filled_lines, listed, plain_name, problem, suffix
 from .folders import walk
 from .formats import LABEL_SUFFIXES
-from .options import ReadOptions
+from .reading import Reading
 from .segments import Segment, read_kaldi_segments, read_mlf
 
 Found = Path | list[Segment]
@@ -19,7 +19,8 @@ _ONE_RECORDING = (*LABEL_SUFFIXES, ".wrd")
 class SegmentIndex:
     """The sources in ``segments``, or without any, the label files beside the recordings."""
 
-    def __init__(self, options: ReadOptions) -> None:
+    def __init__(self, reading: Reading) -> None:
+        self._reading, options = reading, reading.options
         given = options.segments
         self._sources = [given] if isinstance(given, str | os.PathLike) else list(given)
         self._by_stem: dict[str, list[tuple[tuple[str, ...], Found]]] = defaultdict(list)
@@ -69,8 +70,9 @@ class SegmentIndex:
             self._by_stem[path.stem].append((path.parent.parts, found))
 
     def beside(self, path: Path) -> Path | None:
-        """The label file next to a recording, unless ``segments`` says where to look."""
-        if self._sources:
+        """The label file next to a recording, unless labels or segments come from elsewhere."""
+        reading = self._reading
+        if self._sources or not reading.layout.get("segmented", not reading.options.labels):
             return None
         if path.parent not in self._beside:
             by_stem = self._beside.setdefault(path.parent, defaultdict(list))
@@ -79,6 +81,8 @@ class SegmentIndex:
                     by_stem[plain_name(other).stem].append(other)
         found = self._beside[path.parent].get(plain_name(path).stem, [])
         grids = [other for other in found if suffix(other) != ".lab"]  # beside these, a transcript
+        if found:
+            reading.note("label files beside the recordings are used; --segments none ignores them")
         return next(iter(grids or found), None)
 
 

@@ -34,7 +34,7 @@ class Sources:
         if reading.options.format not in (None, *FORMATS):
             raise ValueError(f"the format must be one of {', '.join(FORMATS)}")
         self._reading, self._n_jobs, self._verbose = reading, n_jobs, verbose
-        self._segments = SegmentIndex(reading.options)
+        self._segments = SegmentIndex(reading)
 
     def batches(self, source: PathLike | list[Listed]) -> Iterator[Batch]:
         """Yield the examples of a file, a folder or a list of files."""

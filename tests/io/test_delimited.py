@@ -78,6 +78,7 @@ def test_an_ambiguous_comma_is_named_and_then_read(tmp_path):
         ("x,y,label\n5%,1,a\n6%,2,b\n", "'5%' is not a number"),
         ("x,x,label\n1,2,a\n", "two columns are named 'x'"),
         ("id,x,label\na,1,b\nTotal,1,\n", "line 3.*sums"),
+        ("400,410,420,species\n" + "0.5,0.2,0.1,oak\n" * 4, "line 1.*--header"),
         ("1,2,oops,3\n1,2,3,4\n5,6,7,8\n", "line 1.*--header"),
     ],
 )

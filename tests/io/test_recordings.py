@@ -165,7 +165,16 @@ def test_label_files_beside_some_recordings_or_in_wrong_units(tmp_path):
         read_dataset(tmp_path)
     with pytest.raises(ValueError, match="100 ns"):
         read_dataset(tmp_path / "a.wav")
-    assert len(read_dataset(tmp_path, segments="none")) == 2
+    whole = read_dataset(tmp_path, segments="none")
+    assert len(whole) == len(read_dataset(tmp_path, like=whole)) == 2
+
+
+def test_given_labels_win_over_label_files_beside(tmp_path):
+    audio = tones(tmp_path / "a.wav")
+    put(tmp_path / "a.phn", "0 1200 x\n1200 2400 y\n")
+    assert read_dataset(audio).y.tolist() == ["x", "y"]
+    assert read_dataset(audio, labels=put(tmp_path / "y", "a z\n")).y.tolist() == ["z"]
+    assert read_dataset(put(tmp_path / "list.csv", "path,label\na.wav,z\n")).y.tolist() == ["z"]
 
 
 @pytest.mark.parametrize("case", [str.upper, str.lower])

@@ -62,6 +62,11 @@ def test_minus_one_is_reported_and_can_be_a_class(tmp_path, caplog):
     assert data.y.tolist() == read_dataset(path, like=data).y.tolist() == [-1, 1, 1, None]
 
 
+def test_labels_as_savetxt_writes_them(tmp_path):
+    np.savetxt(tmp_path / "t.txt", [[0.5, 12], [1.5, 12], [2.5, 0], [3.5, -1]])
+    assert read_dataset(tmp_path / "t.txt").y.tolist() == [12, 12, 0, None]
+
+
 def test_leading_zeros_keep_a_label_text(tmp_path):
     assert read_dataset(put(tmp_path / "t.csv", "x,label\n1,007\n2,7\n")).y.tolist() == ["007", "7"]
 
