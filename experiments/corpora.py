@@ -20,6 +20,10 @@ import joblib
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ssl_gmm_hmm.features import FrontEnd, add_deltas
+from ssl_gmm_hmm.io import read_dataset
+from ssl_gmm_hmm.io.audio import decode_audio
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -126,23 +130,9 @@ def _split(rows: Rows, is_test: ArrayLike) -> Corpus:
     return rows.take(~np.asarray(is_test)), rows.take(is_test)
 
 
-def _deltas(x: np.ndarray) -> np.ndarray:
-    p = np.pad(x, ((2, 2), (0, 0)), mode="edge")
-    return np.hstack([x, (p[3:-1] - p[1:-3] + 2 * (p[4:] - p[:-4])) / 10])
-
-
-def _mfcc(audio: bytes) -> np.ndarray:
-    import kaldi_native_fbank as knf
-    import soundfile
-
-    samples, rate = soundfile.read(io.BytesIO(audio))
-    options = knf.MfccOptions()
-    options.frame_opts.samp_freq, options.frame_opts.dither = rate, 0
-    mfcc = knf.OnlineMfcc(options)
-    mfcc.accept_waveform(rate, (samples * 32768).tolist())
-    mfcc.input_finished()
-    x = _deltas(np.array([mfcc.get_frame(t) for t in range(mfcc.num_frames_ready)], dtype=float))
-    return np.hstack([x[:, :13], _deltas(x[:, 13:])])
+def _frames(front_end: FrontEnd, path: Path, content: bytes) -> np.ndarray:
+    audio = decode_audio(io.BytesIO(content), path)
+    return front_end.frames(audio.samples[:, 0], audio.sample_rate).astype(np.float64)
 
 
 @_cached
@@ -154,7 +144,7 @@ def arabic_digits(deltas: bool = True) -> Corpus:
         X = [np.array(block.split(), float).reshape(-1, 13) for block in re.split(r"\n\s*\n", text)]
         digit, place = np.divmod(np.arange(len(X)), len(X) // 10)
         rows = _rows(X, digit, place // 10, np.where(place < len(X) // 20, "m", "f"))
-        return rows.map(_deltas) if deltas else rows
+        return rows.map(lambda x: add_deltas(x, order=1)) if deltas else rows
 
     return read("Train"), read("Test")
 
@@ -164,16 +154,14 @@ def spoken_digits(mean_normalize: bool = True) -> Corpus:
     """Free Spoken Digit Dataset, official split: 13 MFCCs with deltas and delta-deltas."""
     files = _members("fsdd/recordings.tar.gz", ".wav")
     digit, speaker, index = zip(*(path.stem.split("_") for path, _ in files), strict=True)
-    rows = _rows([_mfcc(audio) for _, audio in files], digit, speaker)
-    if mean_normalize:
-        rows = rows.map(lambda x: x - x.mean(axis=0))
+    front_end = FrontEnd(normalize="mean" if mean_normalize else "none")
+    rows = _rows([_frames(front_end, *file) for file in files], digit, speaker)
     return _split(rows, np.array(index, int) < 5)
 
 
 def _ts(name: str) -> Rows:
-    lines = [line.split(":") for line in _text(name).split("@data")[1].split()]
-    X = [np.array([column.split(",") for column in line[:-1]], float).T.copy() for line in lines]
-    return _rows(X, [line[-1] for line in lines])
+    data = read_dataset(_path(name))
+    return _rows([x.astype(np.float64) for x in data], data.classes[data.labels])
 
 
 def japanese_vowels() -> Corpus:
@@ -197,30 +185,16 @@ def auslan() -> Corpus:
     return _split(_rows(X, signs, session), session % 3 == 0)
 
 
-def _arctic_phones(speaker: str) -> Iterator[tuple[int, str, np.ndarray, int, int]]:
-    """Yield utterance number, phone, the utterance's frames, and the phone's range in them."""
+def _arctic_phones(speaker: str, front_end: FrontEnd) -> Iterator[tuple[int, str, np.ndarray]]:
+    """Yield each phone's utterance number, name and frames."""
     archive = f"cmu-arctic/{speaker}.tar.gz"
-    audio = {path.stem: data for path, data in _members(archive, ".flac")}
+    audio = {path.stem: content for path, content in _members(archive, ".flac")}
     for path, text in _members(archive, ".lab"):
-        frames = _mfcc(audio[path.stem])
-        for line in text.decode().splitlines():
-            start, end, phone = line.split()
-            first = min(round(int(start) / 1e5), len(frames) - 1)
-            last = max(min(round(int(end) / 1e5), len(frames)), first + 1)
-            phone = {"pau": "sil", "ax": "ah"}.get(phone, phone)
-            yield int(path.stem[-4:]), phone, frames, first, last
-
-
-def _segment_vector(frames: np.ndarray, first: int, last: int, context: bool) -> np.ndarray:
-    edges = first + (last - first) * np.array([0, 0.3, 0.7, 1])
-    if context:
-        edges, frames = np.r_[first - 3, edges, last + 3], frames[:, 1:]
-    edges = np.clip(edges, 0, len(frames))
-    means = [
-        frames[min(int(a), len(frames) - 1) : max(int(np.ceil(b)), 1), : 13 - context].mean(axis=0)
-        for a, b in zip(edges[:-1], edges[1:], strict=True)  # noqa: RUF007
-    ]
-    return np.r_[np.concatenate(means), np.log(last - first)]
+        lines = np.array(text.decode().split()).reshape(-1, 3)
+        frames = _frames(front_end, path, audio[path.stem])
+        segments = front_end.cut(frames, lines[:, :2].astype(float) / 1e7)
+        for phone, segment in zip(lines[:, 2], segments, strict=True):
+            yield int(path.stem[-4:]), {"pau": "sil", "ax": "ah"}.get(phone, phone), segment
 
 
 @_cached
@@ -229,17 +203,20 @@ def arctic(dims: int | None = None) -> Corpus:
 
     A phone is a sequence of 39-dim MFCC frames, or with ``dims`` 40 or 61 a segmental vector.
     """
+    front_end = {
+        None: FrontEnd(),
+        40: FrontEnd(segmental=True),
+        61: FrontEnd(segmental=True, context=0.03, energy="none"),
+    }[dims]
     X, labels, speakers, is_test = [], [], [], []
     for speaker in ("slt", "bdl"):
-        for number, phone, frames, first, last in _arctic_phones(speaker):
-            X.append(
-                _segment_vector(frames, first, last, dims == 61) if dims else frames[first:last]
-            )
+        for number, phone, segment in _arctic_phones(speaker, front_end):
+            X.append(segment)
             labels.append(phone)
             speakers.append(speaker)
             is_test.append(number % 5 == 0)
     gender = np.where(np.array(speakers) == "slt", "f", "m")
-    return _split(_rows(np.array(X) if dims else X, labels, speakers, gender), is_test)
+    return _split(_rows(np.vstack(X) if dims else X, labels, speakers, gender), is_test)
 
 
 def waveform() -> Corpus:

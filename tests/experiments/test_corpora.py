@@ -1,12 +1,9 @@
-import os
-
 import numpy as np
 import pytest
 
 from experiments import corpora
 
 
-@pytest.mark.skipif(not os.environ.get("SSL_GMM_HMM_DATA"), reason="SSL_GMM_HMM_DATA is not set")
 @pytest.mark.parametrize(
     ("name", "n_rows", "n_classes", "dims"),
     [
@@ -17,7 +14,7 @@ from experiments import corpora
         ("splice", 3175, 3, 1),
     ],
 )
-def test_counts_match_the_published_ones(name, n_rows, n_classes, dims):
+def test_counts_match_the_published_ones(data_dir, name, n_rows, n_classes, dims):
     train, test = getattr(corpora, name)()
     assert len(train) + len(test) == n_rows
     assert len(set(train.y)) == len(set(test.y)) == n_classes
