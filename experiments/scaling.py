@@ -26,7 +26,7 @@ from ssl_gmm_hmm.models import Model
 from ssl_gmm_hmm.models.priors import Prior
 from ssl_gmm_hmm.models.storage import model_to_arrays
 from ssl_gmm_hmm.training.objective import Objective
-from tests.clusters import loopback_client
+from tests.clusters import loopback_client, top_up
 
 DIMS = 39
 LABELED_GIGABYTES = 0.01
@@ -176,7 +176,7 @@ def agreement(folder: Path, gigabytes: float) -> None:
     with loopback_client(2) as client:
         for training in (("generative", "em"), ("hybrid", "ebw"), ("mmi-entropy", "cg")):
             here = fit(*training)
-            client.wait_for_workers(2)
+            top_up(client, 2)
             with use_cluster(client):
                 there = fit(*training)
                 killer = threading.Thread(target=_kill_a_busy_worker, args=[client])

@@ -3,6 +3,8 @@
 import logging
 import os
 import signal
+import subprocess
+import sys
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,13 +31,16 @@ class Witness(Generative):
         return super().__call__(batch)
 
 
+_WORKER = "--host 127.0.0.1 --nthreads 1 --no-nanny --no-dashboard --dashboard-address 127.0.0.1:0"
+_started = {}  # each client's worker processes
+
+
 @contextmanager
 def loopback_client(n_workers):
     distributed = pytest.importorskip("distributed")
     with (
         distributed.LocalCluster(
-            n_workers=n_workers,
-            threads_per_worker=1,
+            n_workers=0,
             host="127.0.0.1",
             scheduler_port=0,
             dashboard_address=None,
@@ -44,4 +49,25 @@ def loopback_client(n_workers):
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        yield client
+        _started[client.id] = []
+        try:
+            top_up(client, n_workers)
+            yield client
+        finally:
+            for process in _started.pop(client.id):
+                process.kill()
+                process.wait()
+
+
+def top_up(client, n_workers):
+    """Start workers until there are so many. Dask's own restart of a killed one can stall."""
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    for _ in range(n_workers - len(client.nthreads())):
+        _started[client.id].append(
+            subprocess.Popen(
+                [*command, *_WORKER.split()], env=environment, stderr=subprocess.DEVNULL
+            )
+        )
+    if n_workers:
+        client.wait_for_workers(n_workers, timeout=600)

@@ -13,7 +13,7 @@ from ssl_gmm_hmm import Dataset, HMMClassifier, ShardedDataset, load, use_cluste
 from ssl_gmm_hmm.models import Topology
 from ssl_gmm_hmm.models.cluster import Cluster
 from ssl_gmm_hmm.optimizers import CG
-from tests.clusters import Witness, loopback_client
+from tests.clusters import Witness, loopback_client, top_up
 from tests.toy import assert_same_model, sequences, trainings, words
 
 DATA = Dataset(*sequences(60, gap=0.5))
@@ -117,7 +117,7 @@ def test_errors_name_the_row_or_the_shard(client, disk, tmp_path):
 
 @pytest.mark.parametrize("optimizer", ["em", "ebw", "cg"])
 def test_a_worker_killed_in_mid_pass(client, disk, tmp_path, optimizer):
-    client.wait_for_workers(2)
+    top_up(client, 2)
     criterion = Witness(folder=str(tmp_path), fatal_row=10)  # a row that came from memory
     with use_cluster(client):
         there = classifier(criterion=criterion, optimizer=optimizer).fit(disk)
