@@ -11,6 +11,7 @@ from ssl_gmm_hmm import GMMClassifier, load
 from ssl_gmm_hmm.data import ShardedDataset
 from ssl_gmm_hmm.io import read_dataset
 
+from ..clusters import loopback_client
 from ..io.samples import put, tones
 
 
@@ -153,3 +154,13 @@ def test_ctrl_c_keeps_the_last_iteration_beside_the_old_model(run, table, monkey
     assert run("train t.csv --criterion ml -o m.npz", fails=True).status == 130
     assert Path("m.npz").read_text() == "old"
     assert load("m.interrupted.npz").classes_.tolist() == ["high", "low"]
+
+
+def test_a_cluster_gives_the_same_predictions(run, table):
+    table()
+    run("train t.csv --criterion ml -o local.npz")
+    with loopback_client(1) as client:
+        cluster = f"--scheduler {client.scheduler.address}"
+        run(f"train t.csv --criterion ml -o remote.npz {cluster}")
+        assert run(f"predict remote.npz t.csv {cluster}").out == run("predict local.npz t.csv").out
+        assert client.cluster.scheduler.n_tasks
