@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..io.files import PathLike, open_binary, plain_name, problem, quoted, text_lines
+from ..io.files import PathLike, plain_name, problem, quoted, text_lines
 from .htk_syntax import DLOG_SCALE, DLOG_ZERO, PARAMETER_KIND, TOKEN, read_name
 from .parts import distribution
-from .tokens import Tokens
+from .tokens import Tokens, first_bytes
 
 _MAX_MIXTURE = 32767  # HTK counts in 16 bits
 _UNSUPPORTED = {
@@ -91,8 +91,7 @@ class Parser:
 
     def read(self, path: PathLike) -> None:
         """Add the definitions of a file."""
-        with open_binary(path) as file:
-            head = file.read(4096)
+        head = first_bytes(path)
         if head.startswith((b"~o", b"~h")) and b"\0" in head:
             message = "HTK's binary models are not supported; save it as text (HHEd without -B)"
             raise problem(path, None, message)

@@ -28,6 +28,10 @@ def import_htk(*paths: PathLike, encoding: str | None = None) -> HMMClassifier:
     """
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise TypeError("import_htk takes one or more paths, each as an argument of its own")
+    try:
+        "".encode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"there is no encoding {encoding!r}") from None
     parser = Parser(encoding)
     with np.errstate(all="ignore"):  # the checks of the model name what has overflowed
         for path in paths:

@@ -4,7 +4,7 @@ import base64
 import os
 import re
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..estimators import GMMClassifier
 from ..io.files import Line, PathLike, open_binary, problem, text_lines
 from ..models import Gaussians
 from .parts import ONE_STATE, assemble, distribution, untied
-from .tokens import Tokens
+from .tokens import Tokens, first_bytes
 
 BINARY_MARK = b"\0B"
 
@@ -37,11 +37,8 @@ def import_kaldi(path: PathLike) -> GMMClassifier:
     Class k is pdf k, and all have the same prior. The transition model plays no role in the
     scores; it is kept for `export_kaldi`.
     """
-    with open_binary(path) as file:
-        content = file.read() if file.peek(2).startswith(BINARY_MARK) else None
-    with closing(text_lines(path)) as lines, np.errstate(all="ignore"):
-        source = _Text(path, lines) if content is None else _Binary(path, content)
-        origin: dict[str, Any] = {"format": "kaldi", "binary": content is not None}
+    with _opened(path) as source, np.errstate(all="ignore"):
+        origin: dict[str, Any] = {"format": "kaldi", "binary": isinstance(source, _Binary)}
         if source.peek() == _OPEN:
             origin["transition_model"] = base64.b64encode(source.transition_model()).decode()
         several = "transition_model" in origin or source.peek() == "<DIMENSION>"
@@ -62,11 +59,8 @@ def import_kaldi(path: PathLike) -> GMMClassifier:
 
 
 def looks_like_kaldi(path: PathLike) -> bool:
-    """Whether a file begins as Kaldi's models do. A pipe is not read, which would drain it."""
-    if not os.path.isfile(path):
-        return False
-    with open_binary(path) as file:
-        head = file.read(256)
+    """Whether a file begins as Kaldi's models do."""
+    head = first_bytes(path)
     first = re.search(rb"~|<\w+>", head.replace(b"\0", b""))  # without the zeros of UTF-16
     return head.startswith(BINARY_MARK) or (first is not None and first[0].decode() in _FIRST)
 
@@ -164,6 +158,18 @@ class _Binary(_Text):
             raise self.fail(f"the file is cut off or damaged: {size} bytes are due, {left} left")
         self._at += size
         return self._content[self._at - size : self._at]
+
+
+@contextmanager
+def _opened(path: PathLike) -> Iterator[_Text]:
+    with open_binary(path) as file:
+        if file.peek(2).startswith(BINARY_MARK):
+            yield _Binary(path, file.read())
+        elif not os.path.isfile(path):  # a pipe from Kaldi, which cannot be opened again
+            yield _Text(path, enumerate((line.decode("latin-1") for line in file), 1))
+        else:
+            with closing(text_lines(path)) as lines:
+                yield _Text(path, lines)
 
 
 def _pdfs(source: _Text) -> list[Gmm]:

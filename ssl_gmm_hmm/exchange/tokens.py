@@ -1,15 +1,25 @@
 """A text model file as a stream of tokens."""
 
+import os
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..io.files import Line, PathLike, problem, quoted
+from ..io.files import Line, PathLike, open_binary, problem, quoted
 
+_PIECE = 1024  # tokens searched at once, so that a file of one line takes no longer
 _ONLY_NUMBERS = re.compile(r"[-+.\deE\s]*", re.ASCII)
 _COUNT = re.compile(r"\+?\d{1,9}", re.ASCII)
 _NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d{1,4})?", re.ASCII)
+
+
+def first_bytes(path: PathLike) -> bytes:
+    """The beginning of a file, to tell its format by. Empty for a pipe, which reads only once."""
+    if not os.path.isfile(path):
+        return b""
+    with open_binary(path) as file:
+        return file.read(4096)
 
 
 class Tokens:
@@ -77,7 +87,7 @@ class Tokens:
         """Consume finite numbers, and the token that ends them."""
         values: list[float] = []
         while not self.accept(closer):
-            piece = self._tokens[self._place :] or [""]
+            piece = self._tokens[self._place : self._place + _PIECE] or [""]
             piece = piece[: piece.index(closer)] if closer in piece else piece
             values += self._convert(piece, f"numbers and {closer}")
             self._place += len(piece)

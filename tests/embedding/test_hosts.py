@@ -1,6 +1,7 @@
 """The headers and the .pxd as the package ships them, and the examples that use the package."""
 
 import importlib
+import os
 import re
 import runpy
 import shutil
@@ -57,6 +58,21 @@ def test_another_extension_calls_the_core(spotter, kind, sharing):
     assert host.first_decision(frames, 2) is None
     with pytest.raises(ValueError, match="cut off or damaged"):
         spotter.Spotter(c_model_bytes(classifier)[:-1])
+
+
+def test_an_extension_for_another_abi_is_refused(spotter):
+    script = """
+import ctypes
+from ssl_gmm_hmm import _core
+pointer = ctypes.pythonapi.PyCapsule_GetPointer
+pointer.argtypes, pointer.restype = [ctypes.py_object, ctypes.c_char_p], ctypes.c_void_p
+ctypes.c_int.from_address(pointer(_core.C_FUNCTIONS, b"ssl_gmm_hmm._core.C_FUNCTIONS")).value = 99
+import spotter
+"""
+    environment = os.environ | {"PYTHONPATH": str(INCLUDE.parents[1])}
+    folder, command = Path(spotter.__file__).parent, [sys.executable, "-c", script]
+    result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert re.search("ImportError: .* but ABI 99 is installed", result.stderr)
 
 
 def test_every_function_reaches_c_and_cython_hosts():

@@ -1,9 +1,12 @@
 """Classifiers of each structure, and damage to files."""
 
+import os
 import re
+import sys
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from ssl_gmm_hmm import HMMClassifier
 from ssl_gmm_hmm.models import Gaussians, Table
@@ -31,6 +34,16 @@ def classifier_and_data(exits="free", seed=0, **structure):
     model = replace(model, exits=ends, transitions=Table(arcs.offsets, arcs.index, values))
     labels = ["one", "two", "three"][: model.n_classes]
     return HMMClassifier.from_model(model, labels), random_sequences(rng, model, [4, 5, 9, 30])
+
+
+def through_a_pipe(read, content):
+    if sys.platform == "win32":
+        pytest.skip("a pipe has no path here")
+    out, into = os.pipe()
+    with open(out, "rb"):
+        with open(into, "wb") as file:
+            file.write(content)
+        return read(f"/dev/fd/{out}")
 
 
 def mutations(content, count, seed=0):

@@ -10,7 +10,7 @@ from ssl_gmm_hmm.embedding import Mixtures
 from ssl_gmm_hmm.exchange import export_htk, import_htk
 from ssl_gmm_hmm.models import build_model
 from tests import toy
-from tests.exchange.support import assert_refused_or_sound, classifier_and_data
+from tests.exchange.support import assert_refused_or_sound, classifier_and_data, through_a_pipe
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -247,3 +247,16 @@ def test_a_real_model_set(data_dir, read, written):
         np.testing.assert_allclose(new[0], old[0], atol=2e-7)
     toy.assert_same_model(read(text).model_, model, 1e-12)
     assert import_htk(folder / "5states").classes_.tolist() == ["5states"]
+
+
+def test_a_pipe(read):
+    toy.assert_same_model(through_a_pipe(import_htk, SET.encode()).model_, read(SET).model_)
+
+
+def test_names_in_a_code_page(tmp_path):
+    path = tmp_path / "set"
+    path.write_text(SET.replace(r"\303\251", r"\351"))
+    assert import_htk(path, encoding="latin-1").classes_[2] == 'é "x"'
+    for encoding, message in [(None, "name the encoding"), ("runes", "no encoding")]:
+        with pytest.raises(ValueError, match=message):
+            import_htk(path, encoding=encoding)

@@ -9,7 +9,7 @@ from ssl_gmm_hmm.embedding import Mixtures
 from ssl_gmm_hmm.exchange import export_kaldi, import_kaldi
 from ssl_gmm_hmm.models import build_model
 from tests import toy
-from tests.exchange.support import assert_refused_or_sound, classifier_and_data
+from tests.exchange.support import assert_refused_or_sound, classifier_and_data, through_a_pipe
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -203,3 +203,8 @@ def test_real_models(data_dir, path, name, n_pdfs):
     for ours, theirs in zip(arrays_in(new), arrays_in(old), strict=True):
         for mine, original in zip(ours[1:], theirs[1:], strict=True):
             np.testing.assert_array_equal(mine, original)
+
+
+@pytest.mark.parametrize("content", [TEXT.encode(), b"\0B" + binary_gmm()], ids=["text", "binary"])
+def test_a_pipe(content):
+    assert through_a_pipe(import_kaldi, content).model_.weights.values.tolist() == [0.25, 0.75]
