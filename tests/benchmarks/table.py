@@ -19,22 +19,24 @@ from .targets import Work
 from .workloads import step
 
 
+def best_of_turn(work, seconds):
+    """The best time of several runs, so that the caches are warm; a slow work runs once."""
+    times = []
+    while not times or sum(times) < (seconds / 100 if len(times) > 2 else seconds / 4):
+        started = perf_counter()
+        result = work.run()
+        times.append(perf_counter() - started)
+        if work.check:
+            work.check(result)
+    return min(times) * work.factor
+
+
 def best_times(works, seconds):
     """The best time of each work. They take turns, so that a slow spell hits them all."""
-    best, begin = [np.inf] * len(works), perf_counter()
-    while True:
-        for index, work in enumerate(works):
-            turn_ends = perf_counter() + seconds / 100
-            while True:
-                started = perf_counter()
-                result = work.run()
-                best[index] = min(best[index], (perf_counter() - started) * work.factor)
-                if work.check:
-                    work.check(result)
-                if perf_counter() > turn_ends:
-                    break
-        if perf_counter() > begin + seconds:
-            return best
+    turns, end = [], perf_counter() + seconds
+    while not turns or perf_counter() < end:
+        turns.append([best_of_turn(work, seconds) for work in works])
+    return np.min(turns, axis=0)
 
 
 def measure(target, inputs, seconds):
@@ -95,7 +97,7 @@ def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", default="", help="measure the rows that match this pattern")
     parser.add_argument("--chart", help="draw the speedups over the peers to this file")
-    parser.add_argument("--seconds", type=float, default=2.5, help="the least time for a row")
+    parser.add_argument("--longer", type=float, default=1.0, help="measure this many times as long")
     parser.add_argument("--share", type=float, default=1.0, help="of the full size of the data")
     options = parser.parse_args(arguments)
     inputs, results = Inputs(options.share), []
@@ -105,7 +107,7 @@ def main(arguments=None):
         print("\n| Work | Time | Against | Its time | Ratio | Target |\n|---|--:|---|--:|--:|---|")
         for target in group:
             if re.search(options.only, f"{target.name} {target.versus}"):
-                results.append((target, *measure(target, inputs, options.seconds)))
+                results.append((target, *measure(target, inputs, options.longer * target.seconds)))
                 print(row(*results[-1]), flush=True)
     small, large = (step_memory(inputs.hmm, d) for d in (inputs.digits, targets.tenfold(inputs)))
     print(f"\nArrays during an EM step: {small:.2f} MB, and {large:.2f} MB on 10 times the data")

@@ -33,6 +33,7 @@ class Target:
     theirs: Callable[..., Any]
     least: float = 0.0
     most: float = np.inf
+    seconds: float = 2.0  # the least time to measure for
 
 
 def peer(function, model, data="digits", one_in=1):
@@ -47,8 +48,8 @@ def peer(function, model, data="digits", one_in=1):
 
 
 def hmmlearn_fit(inputs):
-    """Two of the ten classes."""
-    part = inputs.digits.subset(inputs.digits.labels < 2)
+    """One of the ten classes."""
+    part = inputs.digits.subset(inputs.digits.labels == 0)
     return Work(*peers.hmmlearn_fit(inputs.hmm, part), inputs.digits.n_frames / part.n_frames)
 
 
@@ -65,7 +66,11 @@ def sgemm(count_flops):
         other, out = matrix.copy(), np.empty_like(matrix)
         products = count_flops(inputs) / 2 / size**3
         repeats = max(1, round(products)) if inputs.share == 1 else 1  # as long as our own work
-        return Work(lambda: [np.matmul(matrix, other, out) for _ in range(repeats)], None, products / repeats)
+        return Work(
+            lambda: [np.matmul(matrix, other, out) for _ in range(repeats)],
+            None,
+            products / repeats,
+        )
 
     return prepare
 
@@ -207,19 +212,25 @@ AGAINST_PEERS = [
 ]
 
 AGAINST_SGEMM = [
-    Target(f"Score {DIAG}", "sgemm", W["score-diag"], sgemm(diagonal_flops), 0.8),
+    Target(f"Score {DIAG}", "sgemm", W["score-diag"], sgemm(diagonal_flops), 0.8, seconds=6),
     Target(
         "Semi-supervised step, TIMIT's size",
         "sgemm",
         W["step-codebook"],
         sgemm(codebook_flops),
         0.5,
+        seconds=15,
     ),
 ]
 
 AGAINST_ITSELF = [
     Target(
-        "Score, 2 threads", "1 thread", lambda i: score(i.hmm, i.digits, 2), W["score-hmm"], 1.8
+        "Score, 2 threads",
+        "1 thread",
+        lambda i: score(i.hmm, i.digits, 2),
+        W["score-hmm"],
+        1.8,
+        seconds=6,
     ),
     Target(
         "MMI step, 2 threads",
@@ -227,6 +238,7 @@ AGAINST_ITSELF = [
         lambda i: step(i.hmm, i.digits, "mmi", "ebw", 2),
         W["step-mmi"],
         1.8,
+        seconds=6,
     ),
     Target(
         "E-step, one class has 95%, 2 threads",
@@ -234,6 +246,7 @@ AGAINST_ITSELF = [
         lambda i: e_step(i.hmm, skewed(i), 2),
         lambda i: e_step(i.hmm, skewed(i)),
         1.8,
+        seconds=6,
     ),
     Target("Score", "float64", W["score-hmm"], W["score-hmm-float64"], most=2.2),
     Target("E-step", "float64", W["e-step"], W["e-step-float64"], most=2.2),

@@ -28,7 +28,9 @@ def step(model, data, criterion="ml", optimizer="em", n_jobs=1):
     criterion = criteria.BY_NAME[criterion]().for_data(data.totals)
     objective = Objective(data, criterion, Prior(tau=criterion.tau, target=model), n_jobs=n_jobs)
     method = optimizers.BY_NAME[optimizer]()
-    current, state = method.step(objective, method.begin(objective, model), {})
+    current, state = method.begin(objective, model), {}
+    if optimizer != "em":  # the first step of the others is not a typical one
+        current, state = method.step(objective, current, state)
     return partial(method.step, objective, current, state)
 
 
