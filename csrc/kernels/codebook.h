@@ -48,7 +48,8 @@ INLINE void relate_tile(const real *densities, const real *top, real *out, int64
 static void score_codebook(const sgh_model *model, const sgh_span *span, const real *x,
                            int n_vectors, const sgh_scratch *scratch, real *cache) {
     int64_t size = model->spec.n_gaussians;
-    real *densities = scratch->densities, top[SGH_BLOCK];
+    /* A kept cache is fresh memory, best written while the Gaussians keep the CPU busy. */
+    real *densities = cache == scratch->cache ? scratch->densities : cache, top[SGH_BLOCK];
 
     log_densities(model, model->spec.weights.index, NULL, size, x, n_vectors, densities, top);
     for (int64_t at = 0; at < size * SGH_BLOCK; at += SGH_BLOCK)
@@ -66,6 +67,11 @@ static void score_codebook(const sgh_model *model, const sgh_span *span, const r
             vec score = v_add(v_load(top + t), v_log(total, COARSE));
             v_store(factors + t, v_select(faint, v_zero(), v_div(unit, total)));
             if (v_bits(faint)) {
+                if (densities == cache) {
+                    densities = scratch->densities;
+                    log_densities(model, model->spec.weights.index, NULL, size, x, n_vectors,
+                                  densities, top);
+                }
                 vec largest = sum_in_logs(model->log_weights + span->mixtures[m] * size, size,
                                           densities + t, &total);
                 score = v_select(faint, v_add(largest, v_log(total, COARSE)), score);

@@ -46,8 +46,8 @@ static void collect_faint(const sgh_model *model, int64_t mixture, const sgh_blo
 
 /* Fill tally->by_gaussian with the sums over mixtures. A block may hold several sequences, so each
  * strip of frames takes only the mixtures that have a share in it. */
-INLINE void weigh_strip(const sgh_span *span, int64_t size, const sgh_tally *tally, int64_t t,
-                        int n) {
+INLINE void weigh_strip(const sgh_span *span, int64_t size, const sgh_tally *tally,
+                        const real *cache, int64_t t, int n) {
     const real *rows[DEPTH_STEP], *ratios[DEPTH_STEP];
     bool first = true;
     for (int64_t a = 0; a < tally->n_active; first = false) {
@@ -60,7 +60,8 @@ INLINE void weigh_strip(const sgh_span *span, int64_t size, const sgh_tally *tal
                 top = v_max(top, v_load(ratios[depth] + v * LANES));
             depth += v_bits(v_less(v_zero(), top)) != 0;
         }
-        multiply_listed(rows, ratios, depth, size, first, (real *)tally->by_gaussian + t, n);
+        multiply_listed(rows, ratios, depth, size, first, (real *)tally->by_gaussian + t, cache + t,
+                        n);
     }
 }
 
@@ -130,7 +131,7 @@ static void collect_codebook(const sgh_model *model, const sgh_span *span, const
         scale_shares(model, shares, factors, n_vectors, (real *)tally->ratios + m * SGH_BLOCK);
         collect_faint(model, span->mixtures[m], block, scratch, tally, shares, factors, &evaluated);
     }
-    FOR_TILES(n_vectors, weigh_strip, span, size, tally);
+    FOR_TILES(n_vectors, weigh_strip, span, size, tally, cache);
     transpose_ratios(tally, stride, n_vectors);
 
     double largest = 0, unshift = ldexp(1, -2 * SHIFT - FACTOR_SHIFT);
@@ -140,8 +141,7 @@ static void collect_codebook(const sgh_model *model, const sgh_span *span, const
     for (int64_t g = 0; g < size; g++) {
         real *sums = (real *)tally->by_gaussian + g * SGH_BLOCK;
         uint64_t bits;
-        prefetch_row((uintptr_t)(cache + g * SGH_BLOCK) -
-                     (uintptr_t)sgh_span_cache_bytes(model, span));
+
         for (int t = 0; t < n_vectors * LANES; t += LANES)
             v_store(sums + t, v_flush(v_load(sums + t), least));
         collect_gaussian(model, tally, g, cache + g * SGH_BLOCK, sums, unshift, n_vectors, &bits);

@@ -7,51 +7,60 @@
 
 #define DIAGONAL_VECTORS (SGH_BLOCK / LANES < 8 ? SGH_BLOCK / LANES : 8)
 
-/* One Gaussian's work on a block. */
-typedef struct density {
-    const real *whitener, *x;
-    int64_t n_dims;
-    real peak, lowest; /* the largest and least values, log_weight included */
-    real *out;         /* receives log_weight + log N(x) */
-    real *top;         /* is raised to it */
-} density;
+/* What the Gaussians of one call share. */
+typedef struct evaluation {
+    const real *x, *whiteners, *log_norms;
+    const int64_t *gaussians;
+    const double *log_weights;
+    int64_t n_dims, whitener_size;
+    real *out, *top;
+} evaluation;
 
-INLINE void finish_density(const density *job, int64_t t, vec distance) {
-    vec value = v_max(v_sub(v_set(job->peak), distance), v_set(job->lowest));
-    v_store(job->out + t, value);
-    v_store(job->top + t, v_max(value, v_load(job->top + t)));
+INLINE const real *whitener_of(const evaluation *job, int64_t i) {
+    return job->whiteners + job->gaussians[i] * job->whitener_size;
 }
 
-INLINE void diagonal_tile(const density *job, int64_t t, int n) {
-    const real *x = job->x + t, *whitener = job->whitener;
-    vec distances[DIAGONAL_VECTORS];
-    for (int v = 0; v < n; v++)
+/* Store n vectors of the i-th Gaussian's row, from frame t on. */
+INLINE void finish_density(const evaluation *job, int64_t i, int64_t t, const vec *distances,
+                           int n) {
+    real log_weight = job->log_weights ? (real)job->log_weights[i] : 0;
+    vec peak = v_set(job->log_norms[job->gaussians[i]] + log_weight);
+    vec lowest = v_set(LOWEST_DENSITY + log_weight);
+    for (int v = 0; v < n; v++, t += LANES) {
+        vec value = v_max(v_sub(peak, distances[v]), lowest);
+        v_store(job->out + i * SGH_BLOCK + t, value);
+        v_store(job->top + t, v_max(value, v_load(job->top + t)));
+    }
+}
+
+/* n_gaussians from the i-th on, by n vectors of frames. */
+INLINE void diagonal_tile(const evaluation *job, int64_t i, int n_gaussians, int64_t t, int n) {
+    const real *x = job->x + t, *whiteners[WAYS];
+    vec distances[2 * WAYS];
+    for (int g = 0; g < n_gaussians; g++)
+        whiteners[g] = whitener_of(job, i + g);
+    for (int v = 0; v < n_gaussians * n; v++)
         distances[v] = v_zero();
-    for (int64_t d = 0; d < job->n_dims; d++, x += SGH_BLOCK, whitener += 2) {
-        vec scale = v_set(whitener[0]), offset = v_set(whitener[1]);
-        for (int v = 0; v < n; v++) {
-            vec z = v_fma(v_load(x + v * LANES), scale, offset);
-            distances[v] = v_fma(z, z, distances[v]);
+    for (int64_t d = 0; d < job->n_dims; d++, x += SGH_BLOCK)
+        for (int g = 0; g < n_gaussians; g++) {
+            vec scale = v_set(whiteners[g][2 * d]), offset = v_set(whiteners[g][2 * d + 1]);
+            for (int v = 0; v < n; v++) {
+                vec z = v_fma(v_load(x + v * LANES), scale, offset);
+                distances[g * n + v] = v_fma(z, z, distances[g * n + v]);
+            }
         }
-    }
-    for (int v = 0; v < n; v++)
-        finish_density(job, t + v * LANES, distances[v]);
+    for (int g = 0; g < n_gaussians; g++)
+        finish_density(job, i + g, t, distances + g * n, n);
 }
 
-INLINE void diagonal_density(const density *job, int n_vectors) {
-    int v = 0;
-    for (; v + DIAGONAL_VECTORS <= n_vectors; v += DIAGONAL_VECTORS)
-        diagonal_tile(job, v * LANES, DIAGONAL_VECTORS);
-    /* A tile takes as long for 1 vector as for 4, so what is left goes in as few as can be. */
-    if (DIAGONAL_VECTORS > 4 && n_vectors - v > 5) {
-        diagonal_tile(job, v * LANES, 4);
-        v += 4;
-    }
-    if (DIAGONAL_VECTORS > 4 && n_vectors - v == 5) diagonal_tile(job, v * LANES, 5);
-    if (n_vectors - v == 4) diagonal_tile(job, v * LANES, 4);
-    if (n_vectors - v == 3) diagonal_tile(job, v * LANES, 3);
-    if (n_vectors - v == 2) diagonal_tile(job, v * LANES, 2);
-    if (n_vectors - v == 1) diagonal_tile(job, v * LANES, 1);
+/* All Gaussians on a few vectors. It takes several at once to keep the CPU busy. */
+INLINE void diagonal_strip(const evaluation *job, int64_t count, int64_t t, int n) {
+    int together = n == WAYS ? 2 : WAYS;
+    int64_t i = 0;
+    for (; i + together <= count; i += together)
+        diagonal_tile(job, i, together, t, n);
+    for (; i < count; i++)
+        diagonal_tile(job, i, 1, t, n);
 }
 
 /* z = A x + b for one panel with this many columns. Returns the next panel. */
@@ -70,9 +79,10 @@ INLINE const real *whiten_panel(panel z, const real *whitener, const real *x, in
     return whitener;
 }
 
-INLINE void full_tile(const density *job, int64_t t, int n) {
-    const real *whitener = job->whitener;
-    real *distances = job->out + t; /* in memory, as the panel takes all the registers */
+INLINE void full_tile(const evaluation *job, int64_t i, int64_t t, int n) {
+    const real *whitener = whitener_of(job, i);
+    real *distances =
+        job->out + i * SGH_BLOCK + t; /* in memory, as the panel takes all the registers */
     for (int v = 0; v < n; v++)
         v_store(distances + v * LANES, v_zero());
     for (int64_t top = 0; top < job->n_dims; top += SGH_PANEL) {
@@ -85,8 +95,10 @@ INLINE void full_tile(const density *job, int64_t t, int n) {
             v_store(distances + v * LANES, distance);
         }
     }
+    vec totals[WAYS];
     for (int v = 0; v < n; v++)
-        finish_density(job, t + v * LANES, v_load(distances + v * LANES));
+        totals[v] = v_load(distances + v * LANES);
+    finish_density(job, i, t, totals, n);
 }
 
 INLINE void whiten_tile(const sgh_model *model, const real *x, real *out, int64_t t, int n) {
@@ -112,38 +124,28 @@ static const real *pack_frames(const sgh_model *model, const sgh_block *block,
     return whitened;
 }
 
-INLINE void each_density(const sgh_model *model, const int64_t *gaussians,
-                         const double *log_weights, int64_t count, density job, int n_vectors,
-                         bool full) {
-    const real *whiteners = model->whiteners, *log_norms = model->log_norms;
-    int64_t size = model->whitener_size;
-    for (int64_t i = 0; i < count; i++, job.out += SGH_BLOCK) {
-        real log_weight = log_weights ? (real)log_weights[i] : 0;
-        job.whitener = whiteners + gaussians[i] * size;
-        job.peak = log_norms[gaussians[i]] + log_weight;
-        job.lowest = LOWEST_DENSITY + log_weight;
-        prefetch_row((uintptr_t)job.out);
-        if (full)
-            FOR_TILES(n_vectors, full_tile, &job);
-        else
-            diagonal_density(&job, n_vectors);
-    }
-}
-
 /* A row of `out` for each listed Gaussian, plus its log-weight unless log_weights is NULL. top
  * receives each frame's largest. */
 static void log_densities(const sgh_model *model, const int64_t *gaussians,
                           const double *log_weights, int64_t count, const real *x, int n_vectors,
                           real *out, real *top) {
-    density job = {.x = x, .n_dims = model->spec.n_dims, .out = out, .top = top};
+    evaluation job = {x,           model->whiteners,   model->log_norms,     gaussians,
+                      log_weights, model->spec.n_dims, model->whitener_size, out,
+                      top};
     for (int v = 0; v < n_vectors; v++)
         v_store(top + v * LANES, v_set(-INFINITY));
-    if (model->spec.covariance_type == SGH_COVARIANCE_FULL)
-        each_density(model, gaussians, log_weights, count, job, n_vectors, true);
-    else if (n_vectors == SGH_BLOCK / LANES)
-        each_density(model, gaussians, log_weights, count, job, SGH_BLOCK / LANES, false);
-    else
-        each_density(model, gaussians, log_weights, count, job, n_vectors, false);
+    if (model->spec.covariance_type == SGH_COVARIANCE_FULL) {
+        for (int64_t i = 0; i < count; i++)
+            FOR_TILES(n_vectors, full_tile, &job, i);
+    } else if (n_vectors < SGH_BLOCK / LANES) {
+        FOR_TILES(n_vectors, diagonal_strip, &job, count);
+    } else {
+        for (int64_t i = 0; i < count; i++) {
+            prefetch_row((uintptr_t)(out + i * SGH_BLOCK));
+            for (int t = 0; t < SGH_BLOCK; t += DIAGONAL_VECTORS * LANES)
+                diagonal_tile(&job, i, 1, t, DIAGONAL_VECTORS);
+        }
+    }
 }
 
 #endif

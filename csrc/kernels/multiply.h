@@ -56,13 +56,16 @@ static void multiply(const real *a, int64_t n_rows, int64_t depth, const real *b
         FOR_TILES(n_vectors, multiply_strip, a, n_rows, depth, begin, b, out);
 }
 
-/* out[i] += columns[k][i] * b[k] over k, for n vectors of each row. If `first`, out starts at 0. */
+/* out[i] += columns[k][i] * b[k] over k, for n vectors of each row. If `first`, out starts at 0.
+ * Meanwhile, fetch the same part of the matrix `upcoming`. */
 INLINE void multiply_listed(const real *const *columns, const real *const *b, int depth,
-                            int64_t n_rows, bool first, real *out, int n) {
+                            int64_t n_rows, bool first, real *out, const real *upcoming, int n) {
     for (int64_t top = 0; top < n_rows; top += SGH_PANEL) {
         int64_t rows[SGH_PANEL];
         panel sums;
         panel_open(sums, rows, top, n_rows, out, first, n);
+        for (int r = 0; r < SGH_PANEL; r++)
+            sgh_prefetch((uintptr_t)(upcoming + rows[r] * SGH_BLOCK), n * sizeof(vec));
         for (int k = 0; k < depth; k++) {
             vec factors[SGH_PANEL];
             for (int r = 0; r < SGH_PANEL; r++)

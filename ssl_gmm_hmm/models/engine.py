@@ -72,6 +72,8 @@ class Engine:
         self._model = replace(model)
         self._handle = _core.Model(model, np.dtype(dtype) == np.float32)
         frames = _CHUNK_BYTES // self._handle.kept_bytes
+        if len(model.weights.values) > 10 * frames:  # a codebook's counts take long to add up
+            frames *= 2
         self.chunk_frames = min(max(frames, _MIN_CHUNK_FRAMES), _MAX_CHUNK_FRAMES)
 
     def score(

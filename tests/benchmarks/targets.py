@@ -185,6 +185,7 @@ AGAINST_PEERS = [
         W["score-diag"],
         peer(peers.kaldi_score, "diag", "vectors"),
         4,
+        seconds=6,
     ),
     Target(
         f"EM step, {DIAG}",
@@ -230,7 +231,7 @@ AGAINST_ITSELF = [
         lambda i: score(i.hmm, i.digits, 2),
         W["score-hmm"],
         1.8,
-        seconds=6,
+        seconds=8,
     ),
     Target(
         "MMI step, 2 threads",
@@ -238,7 +239,7 @@ AGAINST_ITSELF = [
         lambda i: step(i.hmm, i.digits, "mmi", "ebw", 2),
         W["step-mmi"],
         1.8,
-        seconds=6,
+        seconds=8,
     ),
     Target(
         "E-step, one class has 95%, 2 threads",
@@ -246,7 +247,7 @@ AGAINST_ITSELF = [
         lambda i: e_step(i.hmm, skewed(i), 2),
         lambda i: e_step(i.hmm, skewed(i)),
         1.8,
-        seconds=6,
+        seconds=8,
     ),
     Target("Score", "float64", W["score-hmm"], W["score-hmm-float64"], most=2.2),
     Target("E-step", "float64", W["e-step"], W["e-step-float64"], most=2.2),
