@@ -42,6 +42,7 @@ def cluster_sums(
 def _seeds(
     points: np.ndarray, weights: np.ndarray, n_centers: int, rng: np.random.Generator
 ) -> np.ndarray:
+    from sklearn import config_context
     from sklearn.cluster import kmeans_plusplus
 
     # Merging equal points and sorting them along a random line gives them one canonical order.
@@ -53,9 +54,10 @@ def _seeds(
     if len(distinct) <= n_centers:
         return distinct
     # In float64, or the choice among the candidates would hang on rounding.
-    seeds, _ = kmeans_plusplus(
-        distinct.astype(np.float64), n_centers, sample_weight=totals, random_state=seed
-    )
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        seeds, _ = kmeans_plusplus(
+            distinct.astype(np.float64), n_centers, sample_weight=totals, random_state=seed
+        )
     return seeds.astype(np.float32)
 
 
