@@ -98,7 +98,7 @@ def convergence(options: Options) -> list[Table]:
     objective = Table(f"{title}: objective", "Step", "Objective", axis="linear", style=".3f")
     accuracy = Table(f"{title}: accuracy", "Step", "Dev accuracy (%), unfolded", axis="linear")
     objective.robust = accuracy.robust = True
-    for seed in options.seeds(2):
+    for seed in options.seeds(1):
         _, data, ml = draw(task, 25, "full", seed, options)
         criterion = MMIEntropy(alpha=10, tau=0, **UNSCALED)
         classifier = on_means(ml, criterion, steps, patience=steps + 1)

@@ -124,7 +124,7 @@ class Table:
         ax.set(xlabel=self.setting, ylabel=self.measure)
         ax.set_title(self.title, fontsize="medium")
         ax.grid(alpha=0.3)
-        ax.legend(fontsize="small")
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize="small")
 
     def _is_curve(self) -> bool:
         return len(self.settings()) > _MOST_MARKERS
@@ -154,7 +154,7 @@ def write(tables: Sequence[Table], stem: Path) -> None:
     plotted = [table for table in tables if table.axis]
     n_columns = len(plotted) if len(plotted) <= 3 else 2
     n_rows = math.ceil(len(plotted) / n_columns)
-    figure = Figure((4.4 * n_columns, 3.5 * n_rows), layout="constrained")
+    figure = Figure((4.4 * n_columns, 4 * n_rows), layout="constrained")
     for place, table in enumerate(plotted, 1):
         table.plot(figure.add_subplot(n_rows, n_columns, place))
     figure.savefig(stem.with_suffix(".png"), dpi=80)

@@ -85,7 +85,7 @@ def seconds(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> f
 
 def growth(folder: Path, gigabytes: float) -> None:
     """Time and memory of a whole fit, each in a new process, at a tenth of the size and at all."""
-    for task, criterion in (("words", "auto"), ("vectors", "generative")):
+    for task, criterion in (("words", "generative"), ("vectors", "auto")):
         for size in (gigabytes / 10, gigabytes):
             data = corpus(folder, task, size).with_labels(None)
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
