@@ -12,7 +12,7 @@ from .. import recipe
 from ..loop import Trainer
 from ..settings import Settings
 
-POSTERIOR_FRAMES = 3.0  # a sequence's frames are not independent: it counts as this many
+_POSTERIOR_FRAMES = 3.0  # a sequence's frames are not independent: it counts as this many
 _QUICK_ITER = 4
 
 
@@ -42,10 +42,12 @@ def advance(
 
 def tempered_em(alpha: float) -> Generative:
     """The generative criterion, with posteriors that stay soft however long a sequence is."""
-    return Generative(alpha=alpha, scale=POSTERIOR_FRAMES, per_frame=True)
+    return Generative(alpha=alpha, scale=_POSTERIOR_FRAMES, per_frame=True)
 
 
-def class_scores(model: Model, data: Dataset, trainer: Trainer) -> np.ndarray:
-    """Each row's tempered log joint probability with each class."""
+def class_scores(
+    model: Model, data: Dataset, trainer: Trainer, frames: float = _POSTERIOR_FRAMES
+) -> np.ndarray:
+    """Each row's log joint probability with each class, as if it had at most `frames` frames."""
     joint = np.maximum(model.log_likelihood(data, trainer.n_jobs) + model.log_priors, -1e200)
-    return joint * np.minimum(POSTERIOR_FRAMES / data.lengths, 1)[:, None]
+    return joint * np.minimum(frames / data.lengths, 1)[:, None]

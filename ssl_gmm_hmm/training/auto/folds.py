@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -59,10 +60,8 @@ class Folds:
         groups = [np.flatnonzero(usable & (fold == number)) for number in range(n_used)]
         return cls(data, [rows for rows in groups if len(rows)])
 
-    def __len__(self) -> int:
-        return len(self.held_out)
-
-    def split(self) -> list[tuple[Dataset, Dataset]]:
+    @cached_property
+    def splits(self) -> list[tuple[Dataset, Dataset]]:
         """For each fold, all other rows and its own."""
         everything = np.arange(len(self.data))
         return [

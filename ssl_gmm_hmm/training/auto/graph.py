@@ -12,6 +12,7 @@ _DECAY = 6.0  # the last neighbor's edge weighs exp(-6)
 _ONE_SIDED = 0.1  # the weight of an edge that only one of its ends chose
 _RESTART = 0.02  # a walk from a labeled row takes 50 steps on average
 _SHARPNESS = 4
+_UNREACHED = 1e-12  # the density where no walk arrives
 _SOLVER_STEPS = 30
 _BLOCK = 256  # rows whose distances are held at a time
 
@@ -39,6 +40,7 @@ class NeighborGraph:
     def spread(self, sources: np.ndarray) -> np.ndarray:
         """Where random walks from each column of `sources` end, as a density over the rows.
 
+        Each column sums to 1, however many labels its class has.
         This solves (D − (1 − r) W) F = sources by conjugate gradients, all columns at once.
         """
         scale = self.edges.sum(axis=1)[:, None] ** -0.5
@@ -53,7 +55,8 @@ class NeighborGraph:
             residual -= step * image
             size, previous = _column_dots(residual, residual), size
             direction = residual + size / previous * direction
-        return np.maximum(solution * scale, 0)
+        densities = np.maximum(solution * scale, 0)
+        return densities / densities.sum(axis=0) + _UNREACHED
 
     def cut(self, classes: np.ndarray) -> float:
         """The share of the edges' weight that joins rows of different `classes`."""
@@ -63,7 +66,6 @@ class NeighborGraph:
 
 def posteriors(density: np.ndarray) -> np.ndarray:
     """Class posteriors from the densities of `spread`; even for a row that no walk reaches."""
-    density = density + 1e-12
     P = (density / density.max(axis=1, keepdims=True)) ** _SHARPNESS
     return P / P.sum(axis=1, keepdims=True)
 

@@ -3,27 +3,32 @@
 import warnings
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ..._checks import is_auto
-from ...criteria import ML, MMI, Generative
+from ...criteria import ML, Generative
 from ...data import Dataset
 from ...models import Model
 from .. import recipe
 from ..history import Choice, Outcome
 from ..loop import TOL, Trainer
 from ..settings import Settings
+from .by_graph import learn_from_graph
+from .by_model import cautious_alpha, learn_from_model
 from .fitting import advance, quick_fit
+from .lessons import Baseline, Lesson
 from .sampling import draw_sample
-from .shapes import Shape, ShapeSearch
-from .teachers import Baseline, Lesson, learn_from_graph, learn_from_model, with_guesses
+from .shapes import ShapeSearch
 
-_CAUTION = 4.0  # in self-training, the pool weighs at most this many times the labeled rows
-_ADAPTATION_TAU = 20.0
+_WARM_TAU = 20.0  # pseudo-frames that hold a warm start while it learns from its own labels
+_ALPHA_REASONS = {
+    "graph": "the graph's labels are trusted",
+    "em": "the labels from EM are trusted",
+    "self-training": "a model's own labels may weigh only a few times as much as the given ones",
+    "none": "the unlabeled rows seem to hurt",
+}
 
 
 @dataclass(frozen=True)
-class Plan:
+class _Plan:
     """The decisions: settings with a named criterion, the pool's labels, and the reasons."""
 
     settings: Settings
@@ -33,28 +38,30 @@ class Plan:
 
 def train(data: Dataset, settings: Settings, trainer: Trainer, start: Model | None) -> Outcome:
     """Fit with settings chosen from the data; those that the user typed stay."""
-    if start is not None:
-        return _continue(data, settings, trainer, start)
     if settings.examples_per_gaussian is not None:  # it counts given labels, not guessed ones
         sizes = settings.mixture_sizes(data).tolist()
         settings = replace(settings, n_mix=sizes, examples_per_gaussian=None)
+    if start is not None:
+        return _continue(data, settings, trainer, start)
+    _refuse_impossible_rows(data, settings, replace(trainer, progress=None, verbose=False))
     with trainer.aside() as side:
-        side = replace(side, tol=TOL, dev=None, verbose=False)
-        _refuse_impossible_rows(data, settings, side)
-        sample, whole = draw_sample(data, np.random.default_rng(trainer.seed))
-        plan = _plan(sample, data, settings, side)
-        lesson = plan.lesson
-        if lesson is not None and lesson.source == "none":
+        plan = _plan(data, settings, replace(side, tol=TOL, dev=None, verbose=False))
+    lesson = plan.lesson
+    if lesson is not None:
+        if lesson.teacher is not None:
+            data = _labeled_by(lesson.teacher, data, lesson.alpha, trainer)
+        elif lesson.rows is not None:
+            data = lesson.rows
+        else:
             message = f"the unlabeled rows were not used, as they seem to hurt: {lesson.reason}"
             warnings.warn(message, stacklevel=3)
-        elif lesson is not None:
-            data = _taught(data, len(sample) if whole else None, plan, side)
     outcome = recipe.train(data, plan.settings, trainer, None)
-    return replace(outcome, choices=outcome.choices | plan.choices)
+    return replace(outcome, choices=plan.choices | outcome.choices)
 
 
-def _plan(sample: Dataset, data: Dataset, typed: Settings, trainer: Trainer) -> Plan:
-    """Make all choices on `sample`."""
+def _plan(data: Dataset, typed: Settings, trainer: Trainer) -> _Plan:
+    """Make all choices on a sample."""
+    sample, whole = draw_sample(data, trainer.seed)
     search = ShapeSearch(sample.subset(sample.labeled), typed, trainer)
     shape = search.run()
     lesson, choices = None, {}
@@ -67,64 +74,36 @@ def _plan(sample: Dataset, data: Dataset, typed: Settings, trainer: Trainer) -> 
         if lesson.rows is not None:
             search = ShapeSearch(lesson.rows, typed, trainer)
             shape = search.run()
-    choices |= search.choices(shape)
-    choices["criterion"] = _typed_optimizer_needs(typed) or _choose_criterion(search, shape, lesson)
-    settings = replace(shape.settings, criterion=choices["criterion"].value, alpha="auto")
-    return Plan(settings, lesson, choices)
-
-
-_ALPHA_REASONS = {
-    "graph": "the graph's labels are trusted in full",
-    "em": "the labels from EM are trusted in full",
-    "self-training": f"the pool may weigh {_CAUTION:g} times as much as the labeled rows",
-    "none": "the unlabeled rows seem to hurt",
-}
+    criterion = _criterion_for_optimizer(typed) or search.criterion(shape)
+    settings = replace(shape.settings, criterion=criterion.value, alpha="auto")
+    if lesson and lesson.rows is not None and not (whole and len(lesson.rows) == len(sample)):
+        # The graph holds only a part of the pool: a model of that part labels all of it.
+        lesson = replace(lesson, teacher=recipe.train(lesson.rows, settings, trainer, None).model)
+    return _Plan(settings, lesson, {"criterion": criterion} | choices | search.choices(shape))
 
 
 def _choose_lesson(
     sample: Dataset, data: Dataset, baseline: Baseline, typed: Settings, trainer: Trainer
 ) -> Lesson:
-    given = not is_auto(typed.alpha)
-    graph = learn_from_graph(sample, baseline, typed, trainer, typed.alpha if given else 1.0)
+    alpha = None if is_auto(typed.alpha) else typed.alpha
+    graph = learn_from_graph(sample, baseline, typed, trainer, alpha or 1.0)
     if graph.rows is not None:
         return graph
-    lesson = learn_from_model(sample, baseline, trainer, _cautious_alpha(sample, typed), given)
-    if given or lesson.source == "self-training":
-        lesson = replace(lesson, alpha=_cautious_alpha(data, typed))
+    lesson = learn_from_model(sample, baseline, trainer, alpha)
+    if lesson.source == "self-training":
+        lesson = replace(lesson, alpha=alpha or cautious_alpha(data))  # for the whole pool
     return replace(lesson, reason=f"{graph.reason}; {lesson.reason}")
 
 
-def _cautious_alpha(data: Dataset, typed: Settings) -> float:
-    if not is_auto(typed.alpha):
-        return typed.alpha
-    return min(1.0, _CAUTION * data.totals.labeled / data.totals.unlabeled)
-
-
-def _typed_optimizer_needs(typed: Settings) -> Choice | None:
+def _criterion_for_optimizer(typed: Settings) -> Choice | None:
     if is_auto(typed.optimizer):
         return None
     name = typed.make_optimizer(ML()).name
     return Choice("ml" if name == "em" else "mmi", f"it suits the optimizer {name!r}")
 
 
-def _choose_criterion(search: ShapeSearch, shape: Shape, lesson: Lesson | None) -> Choice:
-    if lesson is not None and lesson.teacher is not None:
-        return Choice("ml", "MMI would only copy the model that labeled the pool")
-    helps, evidence = search.try_mmi(shape)
-    return Choice("mmi" if helps else "ml", evidence)
-
-
-def _taught(data: Dataset, n_distinct: int | None, plan: Plan, trainer: Trainer) -> Dataset:
-    """All of `data` with labels. Rows beyond the graph get theirs from a model of its rows."""
-    lesson = plan.lesson
-    assert lesson is not None
-    teacher = lesson.teacher
-    if lesson.rows is not None:
-        if len(lesson.rows) == n_distinct:
-            return lesson.rows
-        teacher = recipe.train(lesson.rows, plan.settings, trainer, None).model
-    assert teacher is not None
-    return with_guesses(data, teacher.classify(data, trainer.n_jobs), lesson.alpha)
+def _labeled_by(teacher: Model, data: Dataset, alpha: float, trainer: Trainer) -> Dataset:
+    return data.with_guesses(teacher.classify(data, trainer.n_jobs, compact=True), alpha)
 
 
 def _refuse_impossible_rows(data: Dataset, typed: Settings, trainer: Trainer) -> None:
@@ -137,14 +116,15 @@ def _refuse_impossible_rows(data: Dataset, typed: Settings, trainer: Trainer) ->
 
 def _continue(data: Dataset, typed: Settings, trainer: Trainer, start: Model) -> Outcome:
     """A warm start keeps its shape, and labels the pool itself."""
-    choices = {"criterion": _typed_optimizer_needs(typed) or Choice("ml", "a warm start")}
-    criterion = {"ml": ML, "mmi": MMI}[choices["criterion"].value]()
+    choices = {"criterion": _criterion_for_optimizer(typed) or Choice("ml", "a warm start")}
+    settings = replace(typed, criterion=choices["criterion"].value, alpha="auto")
     if data.totals.unlabeled and typed.alpha != 0:
-        alpha = 1.0 if is_auto(typed.alpha) else typed.alpha
         choices["pool_labels"] = Choice("self-training", "a warm start's model labels the pool")
-        if is_auto(typed.alpha):
-            choices["alpha"] = Choice(alpha, "a warm start's model is trusted")
-        criterion = replace(criterion, tau=max(criterion.tau, _ADAPTATION_TAU))
-        data = with_guesses(data, start.classify(data, trainer.n_jobs), alpha)
-    outcome = recipe.train(data, replace(typed, criterion=criterion, alpha="auto"), trainer, start)
-    return replace(outcome, choices=outcome.choices | choices)
+        alpha = typed.alpha
+        if is_auto(alpha):
+            alpha, choices["alpha"] = 1.0, Choice(1.0, "a warm start's model is trusted")
+        data = _labeled_by(start, data, alpha, trainer)
+        if settings.criterion == "ml":
+            settings = replace(settings, criterion=ML(tau=_WARM_TAU))
+    outcome = recipe.train(data, settings, trainer, start)
+    return replace(outcome, choices=choices | outcome.choices)

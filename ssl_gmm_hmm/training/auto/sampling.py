@@ -10,24 +10,20 @@ _MAX_FRAMES = 500_000
 _MAX_ROWS = 30_000
 
 
-def draw_sample(data: Dataset, rng: np.random.Generator) -> tuple[Dataset, bool]:
-    """Distinct rows of `data` in a shuffled order, and whether they stand for all of its rows.
+def draw_sample(data: Dataset, seed: int) -> tuple[Dataset, bool]:
+    """Distinct rows of `data`, the labeled ones first, and whether they stand for all its rows.
 
     Equal rows are merged into one of their total weight, so that no row is its own neighbor or
-    is held out while its twin is trained on. The order depends only on the rows' contents.
+    is held out while its twin is trained on.
     """
     max_frames = min(
         _MAX_VALUES // data.n_features, _MAX_FRAMES, _MAX_ROWS * data.n_frames // len(data)
     )
-    sample = data.sample(max_frames, rng)
-    whole = len(sample) == len(data)
-    if not sample.weights.all():
-        sample = sample.subset(sample.weights > 0)
-    keys = np.c_[_fingerprints(sample, rng), sample.labels, sample.lengths]
-    _, firsts, groups = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    order = rng.permutation(len(firsts))
-    weights = np.bincount(groups.ravel(), sample.weights)
-    return sample.subset(firsts[order]).with_weights(weights[order]), whole
+    sample = data.sample(max_frames, np.random.default_rng(seed))
+    # Apart, so that the labeled rows fall into the same folds with and without a pool.
+    parts = [(sample.labeled == known) & (sample.weights > 0) for known in (True, False)]
+    distinct = [_distinct(sample.subset(rows), seed) for rows in parts if rows.any()]
+    return Dataset.concatenate(distinct), len(sample) == len(data)
 
 
 def turns(labels: np.ndarray) -> np.ndarray:
@@ -36,6 +32,15 @@ def turns(labels: np.ndarray) -> np.ndarray:
     result = np.empty(len(labels), np.int64)
     result[order] = np.arange(len(labels)) - np.searchsorted(labels[order], labels[order])
     return result
+
+
+def _distinct(data: Dataset, seed: int) -> Dataset:
+    """The distinct rows, in a random order that does not depend on their present one."""
+    rng = np.random.default_rng(seed)
+    keys = np.c_[_fingerprints(data, rng), data.labels, data.lengths]
+    _, firsts, groups = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    order = rng.permutation(len(firsts))
+    return data.subset(firsts[order]).with_weights(np.bincount(groups.ravel(), data.weights)[order])
 
 
 def _fingerprints(data: Dataset, rng: np.random.Generator) -> np.ndarray:
