@@ -19,9 +19,9 @@ from .fitting import class_scores, quick_fit
 from .sampling import turns
 
 _ANNEALING = (1, 1, 1, 1, 2, 3)  # how many frames a sequence counts as, in each step of EM
-_EVEN_CUT = 0.016  # the cut at which the graph's opinion weighs as much as the model's
+_EVEN_CUT = 0.018  # the cut at which the graph's opinion weighs as much as the model's
 _MAX_GRAPH_WEIGHT = 2.0
-_BALANCE = 0.8  # 1 would force the labeled rows' class shares on the pool
+_BALANCE = 0.8  # 1 would force the estimated class shares on the pool
 _LABEL_WEIGHT = 4.0
 _CROSS_ROUNDS = 2
 
@@ -33,12 +33,12 @@ class _Pool:
     data: Dataset
     graph_P: np.ndarray
     graph_weight: float
+    class_shares: np.ndarray
 
     def posteriors(self, scores: np.ndarray) -> np.ndarray:
         """Join a model's scores with the prior, and hold back classes that swallow others."""
-        data = self.data
+        data, wanted = self.data, self.class_shares
         P = softmax(scores + self.graph_weight * np.log(self.graph_P + 1e-4)).P
-        wanted = data.class_weights / data.class_weights.sum()
         shares, factors = data.weights / data.weights.sum(), np.ones(len(wanted))
         for _ in range(20):  # unbalanced Sinkhorn scaling
             factors = (wanted / ((shares / (P @ factors)) @ P + 1e-9)) ** _BALANCE
@@ -52,10 +52,16 @@ class _Pool:
 
 
 def blend(
-    graph_P: np.ndarray, cut: float, data: Dataset, typed: Settings, trainer: Trainer
+    graph_P: np.ndarray,
+    cut: float,
+    class_shares: np.ndarray,
+    data: Dataset,
+    typed: Settings,
+    trainer: Trainer,
 ) -> np.ndarray:
     """Better posteriors than `graph_P`. The smaller the graph's `cut`, the more it counts."""
-    pool = _Pool(data, graph_P, min((_EVEN_CUT / max(cut, 1e-6)) ** 2, _MAX_GRAPH_WEIGHT))
+    graph_weight = min((_EVEN_CUT / max(cut, 1e-6)) ** 2, _MAX_GRAPH_WEIGHT)
+    pool = _Pool(data, graph_P, graph_weight, class_shares)
     candidates = Candidates(pool.labeled_by(graph_P), typed)
     P = _annealed_em(pool, candidates.settings(candidates.simplest), trainer)
     larger = candidates.simplest._replace(n_mix=3)

@@ -9,12 +9,14 @@ from .blending import blend
 from .fitting import class_scores
 from .graph import NeighborGraph, posteriors
 from .lessons import Baseline, Lesson
+from .shares import pool_shares
 from .summaries import Summaries
 
 _MAX_ROWS = 5000  # the search for neighbors is quadratic in this
 _MIN_POOL = 20  # unlabeled rows; fewer have no clusters to find
 _METRIC_ROUNDS = 2
-_MAX_CUT = 0.10
+_SHARE_POWER = 0.7  # a walk's density falls less than in proportion to its class's size
+_MAX_CUT = 0.11
 _MIN_AGREEMENT = 0.3
 _TOLERATED_LAG = 1.0  # standard errors on held-out rows, if the borders are much cleaner
 _LEAD = 1.5  # and if they are not
@@ -28,17 +30,19 @@ def learn_from_graph(
     if len(data) - n_labeled < max(_MIN_POOL, n_labeled / 2):
         return Lesson("none", "a neighbor graph would hold too few unlabeled rows")
     summaries = Summaries.of(data)
+    rivals = class_scores(baseline.model, data, trainer).argmax(axis=1)
     graph = NeighborGraph.of(summaries.metric_from_labels(data.labels))
-    P = _propagate(graph, data)
+    P = _propagate(graph, data, rivals)
     for _ in range(_METRIC_ROUNDS):
         if graph.cut(P.argmax(axis=1)) > 2 * _MAX_CUT:
             break  # hopeless, and a metric fitted to these guesses would only flatter them
         graph = NeighborGraph.of(summaries.metric_from_guesses(P))
-        P = _propagate(graph, data)
-    trusted, evidence = _examine(graph, P.argmax(axis=1), data, baseline, trainer)
+        P = _propagate(graph, data, rivals)
+    guesses = P.argmax(axis=1)
+    trusted, evidence = _examine(graph, guesses, rivals, data, baseline)
     if not trusted:
         return Lesson("none", evidence)
-    P = blend(P, graph.cut(P.argmax(axis=1)), data, typed, trainer)
+    P = blend(P, graph.cut(guesses), pool_shares(guesses, rivals, data), data, typed, trainer)
     rows = data.with_guesses(P.argmax(axis=1), alpha)
     return Lesson("graph", evidence, alpha, rows=rows.with_weights(rows.weights * P.max(axis=1)))
 
@@ -47,22 +51,23 @@ def _one_hot(data: Dataset) -> np.ndarray:
     return data.labels[:, None] == np.arange(len(data.classes))
 
 
-def _propagate(graph: NeighborGraph, data: Dataset) -> np.ndarray:
+def _propagate(graph: NeighborGraph, data: Dataset, rivals: np.ndarray) -> np.ndarray:
     Y = _one_hot(data)
-    return np.where(data.labeled[:, None], Y, posteriors(graph.spread(Y * data.weights[:, None])))
+    density = graph.spread(Y * data.weights[:, None])
+    shares = pool_shares(density.argmax(axis=1), rivals, data)
+    return np.where(data.labeled[:, None], Y, posteriors(density * shares**_SHARE_POWER))
 
 
 def _examine(
-    graph: NeighborGraph, guesses: np.ndarray, data: Dataset, baseline: Baseline, trainer: Trainer
+    graph: NeighborGraph, guesses: np.ndarray, rivals: np.ndarray, data: Dataset, baseline: Baseline
 ) -> tuple[bool, str]:
-    """Whether the graph's `guesses` deserve trust, and the evidence.
+    """Whether the graph's `guesses` deserve more trust than the model's `rivals`, and the evidence.
 
     A few held-out rows can show only a gross failure, and the metric has seen their labels.
     So the pool must speak for the graph too.
     """
-    rivals = class_scores(baseline.model, data, trainer).argmax(axis=1)
     cut, rival_cut = graph.cut(guesses), graph.cut(rivals)
-    evidence = f"the borders between the classes cut {cut:.1%} of a neighbor graph's edges"
+    evidence = f"the classes' borders cut {cut:.1%} as much of a neighbor graph as chance would"
     if cut > _MAX_CUT:
         return False, f"{evidence}, so the classes form no clusters"
     agreement = _kappa(guesses[~data.labeled], rivals[~data.labeled], len(data.classes))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ...criteria import Generative
 from ...data import Dataset
 from ..loop import Trainer
 from .fitting import advance, class_scores, tempered_em
@@ -12,7 +13,7 @@ _CAUTION = 4.0  # in self-training, the pool weighs at most this many times the 
 _TRIAL_ROWS = 600  # of the pool
 _EM_STEPS = 10
 _EM_LEAD = 1.5  # standard errors by which EM must win
-_TOLERATED_LAG = 0.5  # and those by which self-training may lose
+_TOLERATED_LAG = 0.25  # and those by which self-training may lose
 
 
 def learn_from_model(
@@ -30,15 +31,17 @@ def learn_from_model(
         reason = "with one label per class, nothing bolder than self-training can be checked"
         return Lesson("self-training", reason, small, teacher=baseline.model)
     trainer = replace(trainer, frozen=trainer.frozen | {"priors"})  # or one class takes the pool
-    once = _trial(sample, baseline, trainer, small, 1)
-    em = _trial(sample, baseline, trainer, large, _EM_STEPS)
+    criterion = tempered_em(sample)
+    cautious, bold = replace(criterion, alpha=small), replace(criterion, alpha=large)
+    once = _trial(sample, baseline, trainer, cautious, 1)
+    em = _trial(sample, baseline, trainer, bold, _EM_STEPS)
     evidence = (
         f"held-out error is {alone.error:.1%} from the labels alone, "
         f"{once.error:.1%} after one round of self-training and {em.error:.1%} after EM"
     )
     if min(em.lead_over(alone), em.lead_over(once)) > _EM_LEAD:
         settings = baseline.shape.settings
-        model = advance(baseline.model, sample, tempered_em(large), settings, trainer, _EM_STEPS)
+        model = advance(baseline.model, sample, bold, settings, trainer, _EM_STEPS)
         return Lesson("em", evidence, large, teacher=model)
     if alpha or once.lead_over(alone) > -_TOLERATED_LAG:
         return Lesson("self-training", evidence, small, teacher=baseline.model)
@@ -51,12 +54,12 @@ def cautious_alpha(data: Dataset) -> float:
 
 
 def _trial(
-    sample: Dataset, baseline: Baseline, trainer: Trainer, alpha: float, steps: int
+    sample: Dataset, baseline: Baseline, trainer: Trainer, criterion: Generative, steps: int
 ) -> Verdict:
     """Judge some steps of EM from each fold's model, on a part of the pool that stands for all."""
     n_labeled = len(baseline.folds.data)
     pool = sample.subset(slice(n_labeled, n_labeled + max(_TRIAL_ROWS, 2 * n_labeled)))
-    criterion = tempered_em(alpha * sample.totals.unlabeled / pool.totals.unlabeled)
+    pool = pool.with_weights(pool.weights * sample.totals.unlabeled / pool.totals.unlabeled)
     scores = []
     for model, (rest, held_out) in zip(baseline.shape.models, baseline.folds.splits, strict=True):
         both = Dataset.concatenate([rest, pool])

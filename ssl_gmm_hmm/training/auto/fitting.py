@@ -11,6 +11,7 @@ from ...optimizers import default_optimizer
 from .. import recipe
 from ..loop import Trainer
 from ..settings import Settings
+from .summaries import frame_vectors
 
 _POSTERIOR_FRAMES = 3.0  # a sequence's frames are not independent: it counts as this many
 _QUICK_ITER = 4
@@ -40,9 +41,21 @@ def advance(
     return stage.run(model, data, criterion, default_optimizer(criterion), prior).model
 
 
-def tempered_em(alpha: float) -> Generative:
-    """The generative criterion, with posteriors that stay soft however long a sequence is."""
-    return Generative(alpha=alpha, scale=_POSTERIOR_FRAMES, per_frame=True)
+def tempered_em(data: Dataset) -> Generative:
+    """The generative criterion, with a sequence counted as the independent frames that it is worth.
+
+    That follows from the correlation of neighboring frames: about 3 for a spoken word, and
+    nearly all of them for DNA.
+    """
+    frames = frame_vectors(data)
+    frames = frames - frames.mean(axis=0)
+    follows = np.ones(data.n_frames, bool)
+    follows[data.offsets[:-1]] = False
+    products = np.einsum("nd,nd->n", frames[1:], frames[:-1])[follows[1:]]
+    variance = np.einsum("nd,nd->", frames, frames) / data.n_frames
+    rho = np.clip(products.mean() / variance, 0, 1) if products.any() else 0.0
+    worth = data.n_frames / len(data) * (1 - rho) / (1 + rho)
+    return Generative(scale=max(float(worth), _POSTERIOR_FRAMES), per_frame=True)
 
 
 def class_scores(

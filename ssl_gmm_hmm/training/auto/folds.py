@@ -12,7 +12,7 @@ from ...data import Dataset
 from .sampling import turns
 
 _FOLDS = 4
-_ENOUGH_ROWS = 500  # further folds are skipped once this many rows have been held out
+_ENOUGH_ROWS = 350  # further folds are skipped once this many rows have been held out
 _SCALES = 4.0 ** np.arange(-2, 3)
 
 

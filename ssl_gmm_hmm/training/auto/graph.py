@@ -59,9 +59,14 @@ class NeighborGraph:
         return densities / densities.sum(axis=0) + _UNREACHED
 
     def cut(self, classes: np.ndarray) -> float:
-        """The share of the edges' weight that joins rows of different `classes`."""
+        """The weight of the edges between different `classes`, as a share of that by chance.
+
+        The plain share would flatter two classes, and a class that has taken nearly all rows.
+        """
         edges = self.edges.tocoo()
-        return float(np.average(classes[edges.row] != classes[edges.col], weights=edges.data))
+        shares = np.bincount(classes[edges.row], edges.data) / edges.data.sum()
+        crossing = np.average(classes[edges.row] != classes[edges.col], weights=edges.data)
+        return float((crossing + 1e-12) / (1 - shares @ shares + 1e-12))
 
 
 def posteriors(density: np.ndarray) -> np.ndarray:

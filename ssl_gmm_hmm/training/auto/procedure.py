@@ -19,6 +19,7 @@ from .sampling import draw_sample
 from .shapes import ShapeSearch
 
 _WARM_TAU = 20.0  # pseudo-frames that hold a warm start while it learns from its own labels
+_GUESS_ERROR = 0.025  # guessed labels are no better than this, so a closer fit to them is no gain
 _ALPHA_REASONS = {
     "graph": "the graph's labels are trusted",
     "em": "the labels from EM are trusted",
@@ -72,7 +73,7 @@ def _plan(data: Dataset, typed: Settings, trainer: Trainer) -> _Plan:
         if is_auto(typed.alpha):
             choices["alpha"] = Choice(lesson.alpha, _ALPHA_REASONS[lesson.source])
         if lesson.rows is not None:
-            search = ShapeSearch(lesson.rows, typed, trainer)
+            search = ShapeSearch(lesson.rows, typed, trainer, _GUESS_ERROR)
             shape = search.run()
     criterion = _criterion_for_optimizer(typed) or search.criterion(shape)
     settings = replace(shape.settings, criterion=criterion.value, alpha="auto")

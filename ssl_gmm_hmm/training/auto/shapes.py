@@ -29,9 +29,15 @@ class Shape:
 
 
 class ShapeSearch:
-    """A greedy search from the simplest model, on data whose rows all have labels."""
+    """A greedy search from the simplest model, on data whose rows all have labels.
 
-    def __init__(self, data: Dataset, typed: Settings, trainer: Trainer) -> None:
+    It ends early at a held-out error of `good_enough` or less.
+    """
+
+    def __init__(
+        self, data: Dataset, typed: Settings, trainer: Trainer, good_enough: float = 0.0
+    ) -> None:
+        self._good_enough = good_enough
         self.folds = Folds.of(data)
         self._candidates = Candidates(data, typed)
         self._trainer = trainer
@@ -41,7 +47,7 @@ class ShapeSearch:
         """Move to another covariance type or to more Gaussians for as long as that helps."""
         present = self._candidates.simplest
         best = self._try(present)
-        while best.verdict is not None and best.verdict.error > 0:
+        while best.verdict is not None and best.verdict.error > self._good_enough:
             winners = {}
             for move in self._moves(present):
                 shape = self._try(move)
@@ -56,7 +62,7 @@ class ShapeSearch:
     def criterion(self, shape: Shape) -> Choice:
         """MMI if it clearly helps `shape`, and else ML."""
         plain = shape.verdict
-        if plain is None or not plain.error or len(self.folds.data) < _MMI_ROWS:
+        if plain is None or plain.error <= self._good_enough or len(self.folds.data) < _MMI_ROWS:
             return Choice("ml", "there are too few rows or held-out errors to judge MMI by")
         verdict = self._judge(
             [
