@@ -3,6 +3,8 @@
 import warnings
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..._checks import is_auto
 from ...criteria import ML, Generative
 from ...data import Dataset
@@ -48,12 +50,14 @@ def train(data: Dataset, settings: Settings, trainer: Trainer, start: Model | No
     with trainer.aside() as side:
         plan = _plan(data, settings, replace(side, tol=TOL, dev=None, verbose=False))
     lesson = plan.lesson
-    if lesson is not None:
-        if lesson.teacher is not None:
-            data = _labeled_by(lesson.teacher, data, lesson.alpha, trainer)
-        elif lesson.rows is not None:
-            data = lesson.rows
-        else:
+    if lesson and lesson.teacher is not None:
+        data = _labeled_by(lesson.teacher, data, lesson.alpha, trainer)
+    elif lesson and lesson.rows is not None:
+        data = lesson.rows
+    elif data.totals.unlabeled:
+        # Or the pool would still set the variance floor.
+        data = data.subset(np.concatenate([block.labeled for block in data.blocks()]))
+        if lesson:
             message = f"the unlabeled rows were not used, as they seem to hurt: {lesson.reason}"
             warnings.warn(message, stacklevel=3)
     outcome = recipe.train(data, plan.settings, trainer, None)
