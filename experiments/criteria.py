@@ -23,7 +23,8 @@ def error(classifier: GMMClassifier | HMMClassifier, rows: Rows) -> float:
 def loaded(corpus: corpora.Corpus, options: Options) -> corpora.Corpus:
     """All of a corpus in float32, or 30 rows per class for ``--quick``."""
     train, test = (corpora.draw(rows, 30)[0] for rows in corpus) if options.quick else corpus
-    return train.map(np.float32), test.map(np.float32)
+    train, test = (rows.map(lambda x: x.astype(np.float32)) for rows in (train, test))
+    return train, test
 
 
 def waveform_accuracies(n_mix: int, seed: int, alphas: tuple[float, ...]) -> dict[str, float]:

@@ -13,7 +13,7 @@ from ssl_gmm_hmm import GMMClassifier, HMMClassifier
 
 from . import corpora, peers
 from .corpora import Corpus, Rows
-from .reporting import Options, Table, run
+from .reporting import Options, Part, Table, run
 from .tasks import Classifier, standardized
 
 FIRST_SEED = 5000  # the draws that are reported; develop "auto" on others
@@ -163,7 +163,7 @@ def other_libraries(options: Options) -> list[Table]:
 
 def main(argv: list[str] | None = None) -> None:
     """Run the experiments."""
-    parts = {
+    parts: dict[str, Part] = {
         "sequences": partial(compare, "Words, speakers and gestures", SEQUENCES),
         "others": partial(compare, "Phones, vectors and symbols", OTHERS),
         "skewed": partial(compare, "A skewed pool", SKEWED),
