@@ -53,9 +53,9 @@ class Inputs:
 
     @property
     def recorded(self):
-        """Whether the spoken digits are at hand."""
+        """Whether the corpora are at hand."""
         folder = os.environ.get("SSL_GMM_HMM_DATA")
-        return bool(folder) and Path(folder, "fsdd").is_dir() and self.share == 1
+        return bool(folder) and Path(folder).is_dir() and self.share == 1
 
     @cached_property
     def digits(self):
@@ -63,6 +63,16 @@ class Inputs:
         X, y = recorded_digits() if self.recorded else generated_digits(rng)
         rows = rng.permutation(len(X))[: round(self.share * len(X))]
         return Dataset([X[row].astype(np.float32) for row in rows], y[rows])
+
+    @cached_property
+    def arabic(self):
+        """The 6,600 Arabic training digits as 13 MFCCs, or else that many dims of the digits."""
+        if not self.recorded:
+            return Dataset(self.digits.frames[:, :13], self.digits.y, lengths=self.digits.lengths)
+        from experiments import corpora
+
+        train, _ = corpora.arabic_digits(deltas=False)
+        return Dataset([x.astype(np.float32) for x in train.X], train.y)
 
     @cached_property
     def digits64(self):
@@ -104,11 +114,18 @@ class Inputs:
         classifier = kind(criterion="ml", max_iter=max_iter, tol=0, random_state=0, **settings)
         return classifier.fit(data).model_
 
+    def words(self, data):
+        """10 classes × 5 states × 4 Gaussians. It may end in any state, as the peers' models do."""
+        model = self.fit(HMMClassifier, data, n_states=5, n_mix=4)
+        return replace(model, exits=np.ones(model.n_states))
+
     @cached_property
     def hmm(self):
-        """10 classes × 5 states × 4 Gaussians. It may end in any state, as the peers' models do."""
-        model = self.fit(HMMClassifier, self.digits, n_states=5, n_mix=4)
-        return replace(model, exits=np.ones(model.n_states))
+        return self.words(self.digits)
+
+    @cached_property
+    def arabic_hmm(self):
+        return self.words(self.arabic)
 
     @cached_property
     def ergodic(self):

@@ -159,6 +159,13 @@ AGAINST_PEERS = [
         30,
     ),
     Target(
+        f"Score the Arabic digits, {HMM}",
+        "hmmlearn",
+        W["score-arabic"],
+        peer(peers.hmmlearn_score, "arabic_hmm", "arabic", one_in=20),
+        100,
+    ),
+    Target(
         f"Labeled E-step, {HMM}",
         "hmmlearn",
         W["e-step"],

@@ -60,6 +60,7 @@ def fit(data):
 WORKLOADS = {
     "score-hmm": lambda i: score(i.hmm, i.digits),
     "score-hmm-float64": lambda i: score(i.hmm, i.digits64),
+    "score-arabic": lambda i: score(i.arabic_hmm, i.arabic),
     "score-ergodic": lambda i: score(i.ergodic, i.digits),
     "score-symbols": lambda i: score(i.categorical, i.symbols),
     "score-codebook": lambda i: score(i.codebook, i.digits),
