@@ -1,4 +1,8 @@
-"""Weighted k-means. scikit-learn's own uses OpenMP, which can hang after a fork."""
+"""Weighted k-means.
+
+scikit-learn's uses OpenMP, which can hang after a fork, and on the few frames of one state its
+checks of the input cost more than the work.
+"""
 
 import numpy as np
 
@@ -42,9 +46,6 @@ def cluster_sums(
 def _seeds(
     points: np.ndarray, weights: np.ndarray, n_centers: int, rng: np.random.Generator
 ) -> np.ndarray:
-    from sklearn import config_context
-    from sklearn.cluster import kmeans_plusplus
-
     # Merging equal points and sorting them along a random line gives them one canonical order.
     keys = np.einsum("nd,d->n", points, rng.standard_normal(points.shape[1]))
     _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
@@ -54,11 +55,26 @@ def _seeds(
     if len(distinct) <= n_centers:
         return distinct
     # In float64, or the choice among the candidates would hang on rounding.
-    with config_context(assume_finite=True, skip_parameter_validation=True):
-        seeds, _ = kmeans_plusplus(
-            distinct.astype(np.float64), n_centers, sample_weight=totals, random_state=seed
-        )
-    return seeds.astype(np.float32)
+    return distinct[_plus_plus(distinct.astype(np.float64), totals, n_centers, seed)]
+
+
+def _plus_plus(points: np.ndarray, weights: np.ndarray, n_centers: int, seed: int) -> list[int]:
+    """Greedy k-means++: of a few points drawn by squared distance, the best becomes a center."""
+    random, norms = np.random.RandomState(seed), np.einsum("nd,nd->n", points, points)
+
+    def squares_to(rows: np.ndarray) -> np.ndarray:
+        return np.maximum(norms[rows, None] - 2 * points[rows] @ points.T + norms, 0)
+
+    chosen = [int(random.choice(len(points), p=weights / weights.sum()))]
+    gaps = squares_to(np.array(chosen))[0]
+    for draws in random.random_sample((n_centers - 1, 2 + int(np.log(n_centers)))):
+        edges = np.cumsum(weights * gaps)
+        rows = np.searchsorted(edges, draws * edges[-1])
+        left = np.minimum(gaps, squares_to(rows))
+        best = (left @ weights).argmin()
+        chosen.append(int(rows[best]))
+        gaps = left[best]
+    return chosen
 
 
 def _nearest(points: np.ndarray, centers: np.ndarray) -> np.ndarray:
