@@ -19,7 +19,7 @@ bool sgh_all_at_least(const double *values, int64_t count, double least) {
     int64_t i = 0;
     for (; i + 4 <= count; i += 4)
         for (int lane = 0; lane < 4; lane++)
-            n_bad[lane] += (values[i + lane] >= lowest) & (values[i + lane] <= DBL_MAX) ? 0. : 1.;
+            n_bad[lane] += ((values[i + lane] >= lowest) & (values[i + lane] <= DBL_MAX)) ? 0. : 1.;
     for (; i < count; i++)
         n_bad[0] += !(values[i] >= lowest && values[i] <= DBL_MAX);
     return n_bad[0] + n_bad[1] + n_bad[2] + n_bad[3] == 0;
