@@ -28,7 +28,10 @@ if(NOT BUILD_SHARED_LIBS AND CMAKE_SYSTEM_NAME STREQUAL "Linux")
 endif()
 
 if(SGH_BUILD_FUZZER)
-  target_compile_options(ssl_gmm_hmm PRIVATE -fsanitize=fuzzer-no-link)
+  # Counting the kernels' branches too would slow every test threefold, and guide the fuzzer little.
+  file(GLOB guiding ${PROJECT_SOURCE_DIR}/src/*.c)
+  set_source_files_properties(${guiding} TARGET_DIRECTORY ssl_gmm_hmm
+                              PROPERTIES COMPILE_OPTIONS -fsanitize=fuzzer-no-link)
   add_executable(fuzz_load fuzz_load.c)
   target_link_libraries(fuzz_load PRIVATE support)
   target_link_options(fuzz_load PRIVATE -fsanitize=fuzzer)

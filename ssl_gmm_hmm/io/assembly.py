@@ -43,7 +43,7 @@ def assemble(
     reading.report_counts()
     if first is None:
         names = (source for source in sources if not isinstance(source, list))
-        raise ValueError(f"there are no examples in {listed(names) or 'these files'}")
+        raise ValueError(f"there are no examples in {listed(names, show=repr) or 'these files'}")
     if given:
         given.check()
 

@@ -6,7 +6,7 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -49,11 +49,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listed(names: Any, most: int = 8) -> str:
-    """A list of names, fit for a one-line message."""
+def listed(names: Any, most: int = 8, show: Callable[[str], str] = quoted) -> str:
+    """A list of names, fit for a one-line message. Paths need `show=repr`, to keep their ends."""
     names = list(names)
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(quoted(str(name)) for name in names[:most]) + more
+    return ", ".join(show(str(name)) for name in names[:most]) + more
 
 
 def plain_name(path: PathLike) -> Path:

@@ -45,7 +45,7 @@ class SegmentIndex:
         if self._lone and len(self._sources) == 1:
             lone, self._lone = self._lone, None  # one recording may have a label file of any name
             return lone
-        raise problem(path or name, None, f"has no segments in {listed(self._sources)}")
+        raise problem(path or name, None, f"has no segments in {listed(self._sources, show=repr)}")
 
     def _add_source(self, source: Path, encoding: str | None) -> None:
         if source.is_dir():
@@ -91,6 +91,6 @@ def _closest(candidates: list[tuple[tuple[str, ...], Found]], recording: PathLik
     folders = set(Path(recording).parent.parts)
     shared = [len(folders & set(parts)) for parts, _ in candidates]
     if shared.count(max(shared)) > 1:
-        places = listed("/".join(parts) for parts, _ in candidates)
+        places = listed(("/".join(parts) for parts, _ in candidates), show=repr)
         raise problem(recording, None, f"several label files have this name, in {places}")
     return candidates[shared.index(max(shared))][1]
