@@ -71,7 +71,7 @@ def test_clusters_that_cut_across_the_classes_are_not_followed():
 
 
 def test_backing_away_warns_and_gives_the_model_of_the_labels(monkeypatch):
-    monkeypatch.setattr(by_model, "_TOLERATED_LAG", -np.inf)
+    monkeypatch.setattr(by_model, "_SELF_TRAINING_LEAD", np.inf)
     monkeypatch.setattr(by_model, "_EM_LEAD", np.inf)
     X, y = toy.vectors(200, dims=6, gap=0.3, hidden=0.8)
     with pytest.warns(UserWarning, match="unlabeled rows were not used.*held-out error"):
@@ -81,6 +81,15 @@ def test_backing_away_warns_and_gives_the_model_of_the_labels(monkeypatch):
     np.testing.assert_allclose(clf.predict_proba(X), alone.predict_proba(X), atol=1e-9)
     insisting = GMMClassifier(alpha=0.5, random_state=0).fit(X, y)
     assert insisting.choices_["pool_labels"].value == "self-training"
+
+
+def test_self_training_keeps_a_tied_covariance_as_shrunk(monkeypatch):
+    monkeypatch.setattr(by_model, "_SELF_TRAINING_LEAD", -np.inf)
+    monkeypatch.setattr(by_model, "_EM_LEAD", np.inf)
+    X, y = toy.vectors(200, dims=6, gap=0.3, hidden=0.9)
+    clf = GMMClassifier(covariance_type="tied", random_state=0)
+    alone = clf.fit(X[y >= 0], y[y >= 0]).choices_["variance_prior"].value
+    assert clf.fit(X, y).choices_["variance_prior"].value == pytest.approx(5 * alone)
 
 
 def test_every_choice_has_a_reason():

@@ -16,7 +16,8 @@ _MAX_ROWS = 5000  # the search for neighbors is quadratic in this
 _MIN_POOL = 20  # unlabeled rows; fewer have no clusters to find
 _METRIC_ROUNDS = 2
 _SHARE_POWER = 0.7  # a walk's density falls less than in proportion to its class's size
-_MAX_CUT = 0.11
+_MAX_CUT = 0.1
+_HOPELESS_CUT = 0.22
 _MIN_AGREEMENT = 0.3
 _TOLERATED_LAG = 1.0  # standard errors on held-out rows, if the borders are much cleaner
 _LEAD = 1.5  # and if they are not
@@ -34,8 +35,8 @@ def learn_from_graph(
     graph = NeighborGraph.of(summaries.metric_from_labels(data.labels))
     P = _propagate(graph, data, rivals)
     for _ in range(_METRIC_ROUNDS):
-        if graph.cut(P.argmax(axis=1)) > 2 * _MAX_CUT:
-            break  # hopeless, and a metric fitted to these guesses would only flatter them
+        if graph.cut(P.argmax(axis=1)) > _HOPELESS_CUT:
+            break  # a metric fitted to these guesses would only flatter them
         graph = NeighborGraph.of(summaries.metric_from_guesses(P))
         P = _propagate(graph, data, rivals)
     guesses = P.argmax(axis=1)

@@ -13,7 +13,7 @@ _CAUTION = 4.0  # in self-training, the pool weighs at most this many times the 
 _TRIAL_ROWS = 600  # of the pool
 _EM_STEPS = 10
 _EM_LEAD = 1.5  # standard errors by which EM must win
-_TOLERATED_LAG = 0.25  # and those by which self-training may lose
+_SELF_TRAINING_LEAD = 0.0
 
 
 def learn_from_model(
@@ -43,7 +43,7 @@ def learn_from_model(
         settings = baseline.shape.settings
         model = advance(baseline.model, sample, bold, settings, trainer, _EM_STEPS)
         return Lesson("em", evidence, large, teacher=model)
-    if alpha or once.lead_over(alone) > -_TOLERATED_LAG:
+    if alpha or once.lead_over(alone) >= _SELF_TRAINING_LEAD:
         return Lesson("self-training", evidence, small, teacher=baseline.model)
     return Lesson("none", evidence)
 

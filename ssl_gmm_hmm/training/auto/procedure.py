@@ -18,7 +18,7 @@ from .by_model import cautious_alpha, learn_from_model
 from .fitting import advance, quick_fit
 from .lessons import Baseline, Lesson
 from .sampling import draw_sample
-from .shapes import ShapeSearch
+from .shapes import Shape, ShapeSearch
 
 _WARM_TAU = 20.0  # pseudo-frames that hold a warm start while it learns from its own labels
 _GUESS_ERROR = 0.025  # guessed labels are no better than this, so a closer fit to them is no gain
@@ -79,6 +79,8 @@ def _plan(data: Dataset, typed: Settings, trainer: Trainer) -> _Plan:
         if lesson.rows is not None:
             search = ShapeSearch(lesson.rows, typed, trainer, _GUESS_ERROR)
             shape = search.run()
+        elif lesson.source == "self-training" and is_auto(typed.variance_prior):
+            shape = _with_same_shrinkage(shape, data, lesson.alpha)
     criterion = _criterion_for_optimizer(typed) or search.criterion(shape)
     settings = replace(shape.settings, criterion=criterion.value, alpha="auto")
     if lesson and lesson.rows is not None and not (whole and len(lesson.rows) == len(sample)):
@@ -98,6 +100,21 @@ def _choose_lesson(
     if lesson.source == "self-training":
         lesson = replace(lesson, alpha=alpha or cautious_alpha(data))  # for the whole pool
     return replace(lesson, reason=f"{graph.reason}; {lesson.reason}")
+
+
+def _with_same_shrinkage(shape: Shape, data: Dataset, alpha: float) -> Shape:
+    """Let a tied covariance's prior grow with the pool.
+
+    A model's own labels leave its means as noisy as they were, and sharper correlations would
+    magnify that noise.
+    """
+    settings = shape.settings
+    if settings.covariance_type != "tied":
+        return shape
+    prior = float(settings.variance_prior) * (
+        1 + alpha * data.totals.unlabeled / data.totals.labeled
+    )
+    return replace(shape, settings=replace(settings, variance_prior=prior))
 
 
 def _criterion_for_optimizer(typed: Settings) -> Choice | None:
