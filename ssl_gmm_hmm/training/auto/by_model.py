@@ -43,7 +43,7 @@ def learn_from_model(
         settings = baseline.shape.settings
         model = advance(baseline.model, sample, bold, settings, trainer, _EM_STEPS)
         return Lesson("em", evidence, large, teacher=model)
-    if alpha or once.lead_over(alone) >= _SELF_TRAINING_LEAD:
+    if alpha or once.error == 0 or once.lead_over(alone) >= _SELF_TRAINING_LEAD:
         return Lesson("self-training", evidence, small, teacher=baseline.model)
     return Lesson("none", evidence)
 
