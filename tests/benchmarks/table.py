@@ -60,7 +60,9 @@ def is_met(target, ours, theirs):
 def row(target, ours, theirs):
     bounds = [("≥", target.least), ("≤", target.most)]
     goal = ", ".join(f"{sign} {bound:.3g}" for sign, bound in bounds if 0 < bound < np.inf)
-    ratio = f"{theirs / ours:.3g}" + ("" if is_met(target, ours, theirs) else " (missed)")
+    ratio = f"{float(f'{theirs / ours:.3g}'):g}" + (
+        "" if is_met(target, ours, theirs) else " (missed)"
+    )
     cells = [target.name, duration(ours), target.versus, duration(theirs), ratio, goal]
     return f"| {' | '.join(cells)} |"
 
