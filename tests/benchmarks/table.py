@@ -45,6 +45,10 @@ def measure(target, inputs, seconds):
     return best_times([w if isinstance(w, Work) else Work(w) for w in works], seconds)
 
 
+def three_digits(ratio):
+    return format(float(f"{ratio:.3g}"), "g")
+
+
 def duration(seconds):
     value, unit = next(
         ((seconds * 1e3**k, u) for k, u in enumerate(["s", "ms"]) if seconds * 1e3**k >= 1),
@@ -60,9 +64,7 @@ def is_met(target, ours, theirs):
 def row(target, ours, theirs):
     bounds = [("≥", target.least), ("≤", target.most)]
     goal = ", ".join(f"{sign} {bound:.3g}" for sign, bound in bounds if 0 < bound < np.inf)
-    ratio = f"{float(f'{theirs / ours:.3g}'):g}" + (
-        "" if is_met(target, ours, theirs) else " (missed)"
-    )
+    ratio = three_digits(theirs / ours) + ("" if is_met(target, ours, theirs) else " (missed)")
     cells = [target.name, duration(ours), target.versus, duration(theirs), ratio, goal]
     return f"| {' | '.join(cells)} |"
 
@@ -84,7 +86,7 @@ def draw(results, path):
     figure = Figure(figsize=(8, 4.2), layout="constrained")
     axes, places = figure.subplots(), -np.arange(len(results))
     bars = axes.barh(places, [theirs / ours for _, ours, theirs in results], color="#4c78a8")
-    axes.bar_label(bars, fmt=lambda ratio: f"{ratio:.3g}×", padding=3)
+    axes.bar_label(bars, fmt=lambda ratio: f"{three_digits(ratio)}×", padding=3)
     axes.plot(
         [t.least for t, *_ in results], places, "|", color="#f58518", ms=15, mew=2, label="target"
     )
