@@ -11,10 +11,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_integer, check_number, is_auto
+from ..compute.threads import count_threads
 from ..criteria import Generative
 from ..data import Dataset
 from ..models import Model
-from ..models.chunks import count_threads
 from ..models.model import GROUPS
 from ..training import auto, recipe
 from ..training.history import Choice, Iteration, Outcome

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compute.threads import count_threads, map_in_order
 from ..features import FrontEnd
-from ..models.chunks import count_threads, map_in_order
 from .audio import Audio, read_audio
 from .files import PathLike, problem
 
