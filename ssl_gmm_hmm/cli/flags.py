@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+from .front_end import FRONT_END
+
 Flags = dict[str, dict[str, Any]]
 
 _FORMATS = [
@@ -72,21 +74,6 @@ FILES: Flags = {
     "tier": flag("NAME", "of TextGrids"),
     "channel": flag("N", "of audio, from 1 (default: their mean)", int),
     "allow_pipes": _SWITCH | {"help": "run Kaldi names that end in | as shell commands"},
-}
-FRONT_END: Flags = {
-    "features": choice("mfcc plp fbank", "computed from audio (mfcc)"),
-    "sample_rate": flag("HZ", "resample to this (default: that of the first file)", int),
-    "frame_length": flag("SECONDS", "(0.025)", float),
-    "frame_shift": flag("SECONDS", "(0.01)", float),
-    "n_filters": flag("N", "mel filters (23)", int),
-    "n_ceps": flag("N", "coefficients besides the energy (12)", int),
-    "energy": choice("log c0 none", "(log)"),
-    "preemphasis": flag("X", "(0.97)", float),
-    "remove_dc": _EITHER | {"help": "subtract each frame's mean sample (on)"},
-    "normalize": choice("none mean mean-variance", "over each recording (none)"),
-    "deltas": flag("N", "orders of deltas (2 for frames of audio, else 0)", int),
-    "segmental": _SWITCH | {"help": "one vector per example: 3-4-3 means and log duration"},
-    "context": flag("SECONDS", "with --segmental, one more region on each side", float),
 }
 
 

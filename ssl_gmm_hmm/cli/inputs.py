@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..data import Dataset
-from ..features import FrontEnd
 from ..io import read_dataset
 from ..io.labels import label_text
-from .flags import FILES, FRONT_END, TABLES, typed
+from .flags import FILES, TABLES, typed
+from .front_end import typed_front_end
 from .output import check_output, tell
 
 
@@ -43,12 +43,8 @@ class Tally:
 
 def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `read_dataset`."""
-    settings = typed(args, FRONT_END)
-    if "features" in settings:
-        settings["kind"] = settings.pop("features")
-    front_end = FrontEnd(**settings) if settings else None
     return typed(args, TABLES | FILES) | {
-        "front_end": front_end,
+        "front_end": typed_front_end(args),
         "n_jobs": args.n_jobs,
         "verbose": not args.quiet,
     }

@@ -1,0 +1,46 @@
+"""The flags of the front end, and the `FrontEnd` that they describe."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..features import FrontEnd
+
+_SECONDS = {"metavar": "SECONDS", "type": float}
+_COUNT = {"metavar": "N", "type": int}
+
+FRONT_END: dict[str, dict[str, Any]] = {
+    "features": {"choices": ["mfcc", "plp", "fbank"], "help": "computed from audio (mfcc)"},
+    "sample_rate": _COUNT
+    | {"metavar": "HZ", "help": "resample to this (default: that of the first file)"},
+    "frame_length": _SECONDS | {"help": "(0.025)"},
+    "frame_shift": _SECONDS | {"help": "(0.01)"},
+    "n_filters": _COUNT | {"help": "mel filters (23)"},
+    "n_ceps": _COUNT | {"help": "coefficients besides the energy (12)"},
+    "energy": {"choices": ["log", "c0", "none"], "help": "(log)"},
+    "preemphasis": {"metavar": "X", "type": float, "help": "(0.97)"},
+    "remove_dc": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "subtract each frame's mean sample (on)",
+    },
+    "normalize": {
+        "choices": ["none", "mean", "mean-variance"],
+        "help": "over each recording (none)",
+    },
+    "deltas": _COUNT | {"help": "orders of deltas (2 for frames of audio, else 0)"},
+    "segmental": {
+        "action": "store_true",
+        "help": "one vector per example: 3-4-3 means and log duration",
+    },
+    "context": _SECONDS | {"help": "with --segmental, one more region on each side"},
+}
+
+
+def typed_front_end(args: argparse.Namespace) -> "FrontEnd | None":
+    """Return the front end that the typed flags describe, or None if none was typed."""
+    from ..features import FrontEnd  # Importing NumPy at the top would slow down --help.
+
+    settings = {name: value for name, value in vars(args).items() if name in FRONT_END}
+    if "features" in settings:
+        settings["kind"] = settings.pop("features")
+    return FrontEnd(**settings) if settings else None
