@@ -11,9 +11,17 @@ from typing import BinaryIO
 
 @contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Give a binary file that replaces `path` when the block ends without an error.
+    """Open a temporary file that replaces `path` when the block ends without an error.
 
     On any failure an earlier file stays as it was, and an `OSError` names `path`.
+
+    Parameters
+    ----------
+    path : path-like
+
+    Yields
+    ------
+    binary file
     """
     if Path(path).exists() and not Path(path).is_file():
         # A pipe or a device, such as /dev/stdout, must be written to and not replaced.
@@ -21,19 +29,19 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield file
         return
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     try:
-        with open(draft, "xb") as file:
+        with open(temporary, "xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
         with suppress(FileNotFoundError):
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
     except OSError as error:
-        if error.errno is not None and error.filename in (None, str(draft)):
+        if error.errno is not None and error.filename in (None, str(temporary)):
             raise OSError(error.errno, error.strerror, os.fspath(path)) from error
         raise
     finally:
         with suppress(OSError):
-            draft.unlink()
+            temporary.unlink()

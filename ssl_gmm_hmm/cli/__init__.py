@@ -42,13 +42,13 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"ssl-gmm-hmm: error: {message} (see {self.prog} --help)\n")
 
 
-class _Notes(logging.Handler):
+class _NoteHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         tell(f"note: {record.getMessage()}")
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """The parser of all subcommands."""
+    """Return the parser of all subcommands."""
     parser = _Parser(
         prog="ssl-gmm-hmm",
         description="Train GMM and HMM classifiers from labeled and unlabeled data.",
@@ -71,7 +71,19 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
+    """Run the command.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments, without the program's name. By default, those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for success, 1 for an error, 2 for wrong usage, 130 after an interrupt,
+        and 141 if standard output was closed.
+    """
     parser, arguments = build_parser(), sys.argv[1:] if argv is None else argv
     if not arguments:
         parser.print_help(sys.stderr)
@@ -81,7 +93,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         _run(args)
-    except BrokenPipeError:  # the reader, such as `head`, has what it wants
+    except BrokenPipeError:  # The reader, such as `head`, has closed the pipe on purpose.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except KeyboardInterrupt:
@@ -96,7 +108,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(args: argparse.Namespace) -> None:
-    logger, notes = logging.getLogger("ssl_gmm_hmm"), _Notes()
+    logger, notes = logging.getLogger("ssl_gmm_hmm"), _NoteHandler()
     logger.addHandler(notes)
     try:
         with warnings.catch_warnings(), _cluster(getattr(args, "scheduler", None)):

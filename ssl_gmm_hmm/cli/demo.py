@@ -42,28 +42,28 @@ def run(args: argparse.Namespace) -> None:
     errors = []
     for seed in range(args.draws):
         errors.append(_draw(X, y, n_test, seed, args))
-        print(_row(f"draw {seed + 1}", errors[-1]), flush=True)
+        print(_table_line(f"draw {seed + 1}", errors[-1]), flush=True)
     if args.draws > 1:
-        print(_row("mean", np.mean(errors, axis=0)))
+        print(_table_line("mean", np.mean(errors, axis=0)))
     else:
         tell("Draws differ by several points; --draws 10 shows ten and their mean.")
 
 
 def _draw(X: Any, y: Any, n_test: int, seed: int, args: argparse.Namespace) -> list[float]:
-    """The test errors of the same classifier without and with the unlabeled digits."""
+    """Return the test errors of the same classifier without and with the unlabeled digits."""
     import numpy as np
 
     from .. import HMMClassifier
 
     test, train = np.split(np.random.default_rng(seed).permutation(len(y)), [n_test])
     labeled = np.concatenate([train[y[train] == d][: args.labels_per_class] for d in range(10)])
-    hidden = np.where(np.isin(np.arange(len(y)), labeled), y, -1)
+    partial_labels = np.where(np.isin(np.arange(len(y)), labeled), y, -1)
     classifier = HMMClassifier(_N_STATES, n_jobs=args.n_jobs, random_state=seed)
     return [
-        1 - classifier.fit(X[rows], hidden[rows]).score(X[test], y[test])
-        for rows in (labeled, train)
+        1 - classifier.fit(X[subset], partial_labels[subset]).score(X[test], y[test])
+        for subset in (labeled, train)
     ]
 
 
-def _row(name: str, errors: Any) -> str:
+def _table_line(name: str, errors: Any) -> str:
     return f"{name:<10}{errors[0]:>15.1%}{errors[1]:>17.1%}"

@@ -16,14 +16,14 @@ from .._atomic import atomic_write
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
-    """The flags that `write_table` reads."""
+    """Add the flags that `write_table` reads."""
     parser.add_argument("-o", "--output", metavar="FILE", help="in place of standard output")
     parser.add_argument("--json", action="store_true", help="write JSON, not CSV")
 
 
 def tell(message: str) -> None:
-    """Print one line on standard error. Text from files cannot steer the terminal."""
-    from tqdm import tqdm  # it keeps a progress bar below the line
+    """Print one line on standard error. Control characters from files are escaped."""
+    from tqdm import tqdm  # Its `write` keeps any progress bar below the line.
 
     line = " ".join(message.splitlines())
     tqdm.write("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line), sys.stderr)
@@ -50,7 +50,7 @@ def write_table(args: argparse.Namespace, header: list[str], rows: Iterable[Sequ
         write_json(args, [dict(zip(header, row, strict=True)) for row in rows])
         return
     rows = iter(rows)
-    first = list(islice(rows, 1))  # most mistakes show here, before anything is printed
+    first = list(islice(rows, 1))  # Most errors arise here, before anything is printed.
     with _destination(args.output) as file:
         write_csv(file, chain([header], first, rows))
 
@@ -70,7 +70,7 @@ def write_json(args: argparse.Namespace, value: Any) -> None:
 
 
 def flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Nested values under dotted names, and lists as JSON text."""
+    """Yield nested values under dotted names, and lists as JSON text."""
     for name, value in record.items():
         if isinstance(value, dict):
             yield from flattened(value, f"{prefix}{name}.")

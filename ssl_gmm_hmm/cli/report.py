@@ -32,7 +32,20 @@ def write_report(
     classifier: Any,
     data: Dataset,
 ) -> None:
-    """Write the results, the plots that apply to this model, and the errors by class."""
+    """Write the results, the plots that apply to this model, and the errors by class.
+
+    Parameters
+    ----------
+    path : str
+        The HTML file to write.
+    title : str
+    results : dict
+        The measures by name; dicts may be nested.
+    confusion : Confusion
+    classifier : fitted classifier
+    data : Dataset
+        The test examples. The alignment of one of median length is plotted.
+    """
     sections = [("Results", _table(["measure", "value"], flattened(results)))]
     sections += [(name, _image(name, plot)) for name, plot in plots(confusion, classifier, data)]
     header = ["class", "examples", "errors", "error rate", "most often taken for"]
@@ -48,25 +61,32 @@ def write_report(
 
 
 def plots(confusion: Confusion, classifier: Any, data: Dataset) -> Iterator[tuple[str, Any]]:
-    """The report's figures, with their headings."""
+    """Yield the report's figures, with their headings."""
     yield "Confusions", plot_confusion(confusion)
     if classifier.history_:
         yield "Objective by iteration", plot_history(classifier.history_)
     if curve := classifier.choices_.get(ALPHA_CURVE):
         yield "Development accuracy against α", plot_alpha(*np.transpose(curve.value))
     if classifier.model_.n_states > len(classifier.classes_):
-        row = int(np.argsort(data.lengths, kind="stable")[len(data) // 2])
-        one = classifier.model_.conform(data.subset([row]).with_labels(None))
-        title = f"{example_ids(data)[row]}, predicted as {classifier.predict(one)[0]}"
-        yield "A state alignment", plot_alignment(one[0], classifier.align(one)[0], title=title)
+        median = int(np.argsort(data.lengths, kind="stable")[len(data) // 2])
+        example = classifier.model_.conform(data.subset([median]).with_labels(None))
+        title = f"{example_ids(data)[median]}, predicted as {classifier.predict(example)[0]}"
+        alignment = classifier.align(example)[0]
+        yield "A state alignment", plot_alignment(example[0], alignment, title=title)
 
 
 def _class_rows(confusion: Confusion) -> Iterator[Sequence[Any]]:
-    for row, (name, counts) in enumerate(zip(*confusion, strict=True)):
-        wrong = np.where(np.arange(len(counts)) == row, 0, counts)
+    for true_class, (name, counts) in enumerate(zip(*confusion, strict=True)):
+        wrong = np.where(np.arange(len(counts)) == true_class, 0, counts)
         if counts.any():
-            rival = confusion.classes[wrong.argmax()] if wrong.any() else ""
-            yield name, counts.sum(), wrong.sum(), f"{wrong.sum() / counts.sum():.1%}", rival
+            confused_with = confusion.classes[wrong.argmax()] if wrong.any() else ""
+            yield (
+                name,
+                counts.sum(),
+                wrong.sum(),
+                f"{wrong.sum() / counts.sum():.1%}",
+                confused_with,
+            )
 
 
 def _table(header: list[str], rows: Iterable[Sequence[Any]]) -> str:

@@ -6,10 +6,9 @@ from .._extras import require
 
 _LIFTER = 22
 _LOUDNESS_EXPONENT = 0.33
-_FULL_SCALE = (
-    32768.0  # HTK and Kaldi work on 16-bit sample values, and floor energies on that scale
-)
-_BLOCK = 1 << 16
+# HTK and Kaldi work on 16-bit sample values, and floor energies on that scale.
+_FULL_SCALE = 32768.0
+_BLOCK_SAMPLES = 1 << 16
 
 
 def mel_energies(
@@ -22,7 +21,23 @@ def mel_energies(
     preemphasis: float,
     remove_dc: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each frame's filter outputs and its log energy. `window` and `hop` count samples."""
+    """Compute each frame's mel filterbank energies and its log energy.
+
+    Parameters
+    ----------
+    samples : array of shape (n_samples,)
+        In [-1, 1].
+    sample_rate : int
+    window, hop : int
+        The frame length and the frame shift, in samples.
+    n_filters, preemphasis, remove_dc
+        As in `FrontEnd`.
+
+    Returns
+    -------
+    energies : array of shape (n_frames, n_filters)
+    log_energy : array of shape (n_frames,)
+    """
     knf = require("kaldi_native_fbank", "audio")
     options = knf.FbankOptions()
     options.use_energy, options.use_log_fbank, options.energy_floor = True, False, 1.0
@@ -35,15 +50,16 @@ def mel_energies(
     framing.frame_length_ms = 1000 * (window + 0.5) / sample_rate
     framing.frame_shift_ms = 1000 * (hop + 0.5) / sample_rate
     bank = knf.OnlineFbank(options)
-    for start in range(0, len(samples), _BLOCK):
-        bank.accept_waveform(sample_rate, (samples[start : start + _BLOCK] * _FULL_SCALE).tolist())
+    for start in range(0, len(samples), _BLOCK_SAMPLES):
+        block = samples[start : start + _BLOCK_SAMPLES] * _FULL_SCALE
+        bank.accept_waveform(sample_rate, block.tolist())
     bank.input_finished()
-    rows = np.array([bank.get_frame(t) for t in range(bank.num_frames_ready)], dtype=np.float64)
-    return np.maximum(rows[:, 1:], 1.0), rows[:, 0]
+    frames = np.array([bank.get_frame(t) for t in range(bank.num_frames_ready)], dtype=np.float64)
+    return np.maximum(frames[:, 1:], 1.0), frames[:, 0]
 
 
 def filter_edges(sample_rate: int, n_filters: int) -> np.ndarray:
-    """Return the `n_filters` + 2 corners of the triangular filters, in Hz."""
+    """Return the `n_filters` + 2 edge frequencies of the triangular filters, in Hz."""
     return 700 * np.expm1(np.linspace(0, np.log1p(sample_rate / 1400), n_filters + 2))
 
 
@@ -59,7 +75,7 @@ def plp(energies: np.ndarray, n_ceps: int, sample_rate: int) -> np.ndarray:
     squared = filter_edges(sample_rate, energies.shape[1])[1:-1] ** 2
     equal_loudness = (squared / (squared + 1.6e5)) ** 2 * (squared + 1.44e6) / (squared + 9.61e6)
     loudness = (energies * equal_loudness) ** _LOUDNESS_EXPONENT
-    # No filter is centered at 0 Hz or at the Nyquist frequency: their neighbors stand in.
+    # No filter is centered at 0 Hz or at the Nyquist frequency, so repeat the outermost filters.
     autocorrelation = np.fft.irfft(np.pad(loudness, ((0, 0), (1, 1)), mode="edge"))
     predictor, residual = _levinson(autocorrelation[:, : n_ceps + 1])
     cepstra = np.empty_like(predictor)
@@ -71,7 +87,7 @@ def plp(energies: np.ndarray, n_ceps: int, sample_rate: int) -> np.ndarray:
 
 
 def _levinson(autocorrelation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's prediction polynomial and residual energy, for all rows at once."""
+    """Return each frame's LPC polynomial and residual energy, by the Levinson-Durbin recursion."""
     predictor = np.zeros_like(autocorrelation)
     predictor[:, 0] = 1.0
     residual = autocorrelation[:, 0].copy()

@@ -1,4 +1,4 @@
-"""The recipe that turns a recording into examples, in a form that a model file can keep."""
+"""The front end: the settings that turn a recording into examples. A model file stores them."""
 
 import math
 from collections.abc import Mapping
@@ -48,6 +48,7 @@ class FrontEnd:
     energy : {"log", "c0", "none"}
         What follows the coefficients: the log energy, the zeroth cepstrum, or nothing.
     preemphasis : float
+        The coefficient of the first-order pre-emphasis filter; 0 turns it off.
     remove_dc : bool
         Subtract each frame's mean sample.
     normalize : {"none", "mean", "mean-variance"}
@@ -58,6 +59,17 @@ class FrontEnd:
         Make each example one vector: three region means and the log duration.
     context : float
         With `segmental`, seconds of one more region on each side.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssl_gmm_hmm.features import FrontEnd
+    >>> samples = np.random.default_rng(0).normal(0, 0.1, 16000)
+    >>> frames = FrontEnd().frames(samples, 16000)
+    >>> frames.shape
+    (98, 39)
+    >>> [segment.shape for segment in FrontEnd().cut(frames, [(0.1, 0.3), (0.3, 0.4)])]
+    [(20, 39), (10, 39)]
     """
 
     kind: str = "mfcc"
@@ -84,7 +96,7 @@ class FrontEnd:
             if not isinstance(value, (int, number, np.integer)) or not low <= value <= high:
                 what = "a whole number" if number is int else "a number"
                 raise ValueError(f"{name} must be {what} from {low} to {high}, got {value!r}")
-            object.__setattr__(self, name, number(value))  # NumPy scalars are not JSON
+            object.__setattr__(self, name, number(value))  # JSON cannot hold NumPy scalars.
         if self.kind in ("mfcc", "plp") and self.n_ceps >= self.n_filters:
             raise ValueError(f"n_ceps={self.n_ceps} must be less than n_filters={self.n_filters}")
         if self.context and not self.segmental:
@@ -98,6 +110,7 @@ class FrontEnd:
         samples : array of shape (n_samples,)
             Floats in [-1, 1], or signed integers that span their type.
         sample_rate : int
+            Of `samples`, in Hz.
 
         Returns
         -------
@@ -111,7 +124,16 @@ class FrontEnd:
         return self.transform(self._static_frames(signal, self.sample_rate).astype(np.float32))
 
     def transform(self, frames: ArrayLike) -> np.ndarray:
-        """Normalize a recording's static frames, of shape (n_frames, n_dims), and add deltas."""
+        """Normalize a recording's static frames, and append their deltas.
+
+        Parameters
+        ----------
+        frames : array of shape (n_frames, n_dims)
+
+        Returns
+        -------
+        array of shape (n_frames, n_dims * (deltas + 1))
+        """
         if self.normalize != "none":
             frames = transforms.normalize(frames, variance=self.normalize == "mean-variance")
         return transforms.add_deltas(frames, self._delta_order())
@@ -129,28 +151,45 @@ class FrontEnd:
         Returns
         -------
         list of arrays of shape (n_segment_frames, n_dims)
-            With `segmental`, each has one row.
+            With `segmental`, each has one frame.
         """
         shift, offset = self.frame_shift, 0.0
         if self.kind != "stored":
             if self.sample_rate:
                 shift = self._window_and_hop(self.sample_rate)[1] / self.sample_rate
-            offset = (self.frame_length - shift) / 2  # a frame stands for its window's middle
+            # A frame stands for one frame shift of time at the center of its window.
+            offset = (self.frame_length - shift) / 2
         bounds = [(0, len(frames))] if spans is None else (np.asarray(spans) - offset) / shift
         if self.segmental:
             return list(segmental_vectors(frames, bounds, context=self.context / shift)[:, None])
         return cut_frames(frames, bounds)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the settings as JSON-able values, for ``Dataset(front_end=...)``."""
+        """Return the settings, for ``Dataset(front_end=...)``.
+
+        Returns
+        -------
+        dict
+            Values that JSON can hold, with a format version.
+        """
         return {"version": _VERSION, **asdict(self), "deltas": self._delta_order()}
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> "FrontEnd":
-        """Rebuild a front end from `to_dict`, or from an estimator's ``front_end_``."""
+        """Rebuild a front end from its recorded settings.
+
+        Parameters
+        ----------
+        settings : mapping
+            What `to_dict` returned, or an estimator's ``front_end_``.
+
+        Returns
+        -------
+        FrontEnd
+        """
         given = dict(settings)
         version = given.pop("version", None)
-        given.pop("reading", None)  # what `io.read_dataset` noted about the files
+        given.pop("reading", None)  # `io.read_dataset` keeps its own options here.
         if version != _VERSION or not set(given) <= {field.name for field in fields(cls)}:
             raise ValueError(
                 f"the recorded front end (version {version}) was written by another program "
@@ -220,7 +259,7 @@ def _resample(signal: np.ndarray, rate: int, target: int) -> np.ndarray:
         )
     if rate > _RANGES["sample_rate"][2]:
         raise ValueError(f"a sample rate of {rate} Hz is not that of audio")
-    from scipy.signal import resample_poly  # slow to import, and rarely needed
+    from scipy.signal import resample_poly  # It is slow to import, and rarely needed.
 
     common = math.gcd(rate, target)
     return resample_poly(signal, target // common, rate // common)

@@ -30,7 +30,7 @@ def segmental_vectors(frames: ArrayLike, spans: ArrayLike, *, context: float = 0
     """Summarize segments by their means over three regions (3-4-3) and their log duration.
 
     Frame ``t`` covers ``[t, t + 1)`` and counts in a region by its overlap, so a segment may be
-    of any length. The first and last frame stand in for what lies outside the recording.
+    of any length. The first and last frame are repeated outside the recording.
 
     Parameters
     ----------
@@ -45,6 +45,13 @@ def segmental_vectors(frames: ArrayLike, spans: ArrayLike, *, context: float = 0
     -------
     array of shape (n_segments, n_regions * n_dims + 1)
         The means of the 3 or 5 regions in time order, then the log of the duration in frames.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssl_gmm_hmm.features import segmental_vectors
+    >>> segmental_vectors(np.arange(10.0)[:, None], [(0, 10)]).round(2).tolist()
+    [[1.0, 4.5, 8.0, 2.3]]
     """
     array, bounds = as_frames(frames), _as_spans(spans)
     if context < 0:
@@ -53,7 +60,7 @@ def segmental_vectors(frames: ArrayLike, spans: ArrayLike, *, context: float = 0
     edges = start + (end - start) * _REGION_EDGES
     if context:
         edges = np.hstack([start - context, edges, end + context])
-    # The integral of the frames up to each edge: differences of it are the regions' sums.
+    # Integrate the frames up to each edge, so that a region's sum is a difference of integrals.
     whole = np.floor(edges).clip(0, len(array) - 1).astype(np.int64)
     before = np.cumsum(array, axis=0, dtype=np.float64) - array
     integral = before[whole] + (edges - whole)[..., None] * array[whole]

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 
 def as_frames(frames: ArrayLike) -> np.ndarray:
-    """Return `frames` as a floating-point matrix with at least one row."""
+    """Return `frames` as a floating-point matrix with at least one frame."""
     array = np.asarray(frames)
     if array.ndim != 2 or len(array) == 0:
         raise ValueError(f"expected one sequence of shape (frames, dims), got shape {array.shape}")
@@ -26,6 +26,12 @@ def add_deltas(frames: ArrayLike, order: int = 2, window: int = 2) -> np.ndarray
     Returns
     -------
     array of shape (n_frames, n_dims * (order + 1))
+
+    Examples
+    --------
+    >>> from ssl_gmm_hmm.features import add_deltas
+    >>> add_deltas([[0.0], [2.0], [4.0]], order=1, window=1).tolist()
+    [[0.0, 1.0], [2.0, 2.0], [4.0, 1.0]]
     """
     if order < 0 or window < 1:
         raise ValueError(f"order must be at least 0 and window at least 1, got {order}, {window}")
@@ -40,19 +46,26 @@ def add_deltas(frames: ArrayLike, order: int = 2, window: int = 2) -> np.ndarray
 
 
 def normalize(frames: ArrayLike, *, variance: bool = True) -> np.ndarray:
-    """Give each column mean 0 and, with `variance`, variance 1. A constant column becomes 0.
+    """Apply mean and variance normalization to one sequence. A constant feature becomes 0.
 
     Parameters
     ----------
     frames : array of shape (n_frames, n_dims)
     variance : bool
+        Scale each feature to variance 1, besides subtracting its mean.
 
     Returns
     -------
     array of shape (n_frames, n_dims)
+
+    Examples
+    --------
+    >>> from ssl_gmm_hmm.features import normalize
+    >>> normalize([[1.0, 5.0], [3.0, 5.0]]).tolist()
+    [[-1.0, 0.0], [1.0, 0.0]]
     """
     array = as_frames(frames)
-    # Shifting by a frame first makes a constant column exactly 0, with no rounding to blow up.
+    # Subtract the first frame, so that a constant feature is exactly 0 and not rounding noise.
     centered = array.astype(np.float64) - array[0]
     centered -= centered.mean(axis=0)
     if variance:
