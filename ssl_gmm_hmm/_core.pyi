@@ -48,7 +48,7 @@ class Kept:
     def curvature(
         self,
         P: np.ndarray,
-        row_weights: np.ndarray,
+        sequence_weights: np.ndarray,
         scales: np.ndarray,
         curvatures: dict[str, np.ndarray],
     ) -> None: ...

@@ -1,7 +1,7 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, auto_pickle=False
 """The binding of the C library: arrays in, the GIL released, status codes to exceptions.
 
-C cannot see the size of an array, so that is checked here. It checks everything else itself.
+C cannot see the size or type of an array, so those are checked here. The library checks the values.
 """
 
 import os
@@ -35,9 +35,13 @@ def available_kernels():
 
 
 def cpu_kernel():
-    """The instruction set in use: "avx512", "avx2", "neon" or "scalar".
+    """Name the instruction set that the C core uses.
 
     The environment variable SSL_GMM_HMM_KERNEL forces one.
+
+    Returns
+    -------
+    {"avx512", "avx2", "neon", "scalar"}
     """
     cdef const char *name = c.sgh_cpu_kernel()
     if name == NULL:
@@ -55,8 +59,8 @@ cdef int check(c.sgh_status status) except -1:
     raise error(c.sgh_status_message(status).decode())
 
 
-cdef class Loan:
-    """Borrows the memory of contiguous arrays, of any shape, for as long as it lives."""
+cdef class Buffers:
+    """Holds the buffers of contiguous arrays of any shape, and releases them when it is freed."""
 
     cdef Py_buffer views[16]
     cdef int n_views
@@ -105,13 +109,13 @@ cdef int64_t covariance_size(const c.sgh_model_spec *spec, int64_t spherical_siz
     return spec.n_gaussians * spec.n_dims
 
 
-cdef int describe_emissions(c.sgh_model_spec *spec, model, Loan loan) except -1:
+cdef int describe_emissions(c.sgh_model_spec *spec, model, Buffers buffers) except -1:
     if model.weights is None:
         spec.emission = c.SGH_EMISSION_SCORES
         spec.n_mixtures = len(model.state_mixture)
         return 0
     spec.n_mixtures = len(model.weights.offsets) - 1
-    spec.weights = loan.table(model.weights, spec.n_mixtures)
+    spec.weights = buffers.table(model.weights, spec.n_mixtures)
     if model.gaussians is None:
         spec.emission = c.SGH_EMISSION_CATEGORICAL
         spec.n_symbols = len(model.alphabet)
@@ -119,8 +123,8 @@ cdef int describe_emissions(c.sgh_model_spec *spec, model, Loan loan) except -1:
     spec.emission = c.SGH_EMISSION_GAUSSIAN
     spec.n_gaussians, spec.n_dims = model.gaussians.means.shape
     spec.covariance_type = COVARIANCE_TYPES[model.gaussians.covariance_type]
-    spec.means = loan.doubles(model.gaussians.means, spec.n_gaussians * spec.n_dims)
-    spec.covariances = loan.doubles(model.gaussians.covariances, covariance_size(spec, 1))
+    spec.means = buffers.doubles(model.gaussians.means, spec.n_gaussians * spec.n_dims)
+    spec.covariances = buffers.doubles(model.gaussians.covariances, covariance_size(spec, 1))
     return 0
 
 
@@ -135,20 +139,20 @@ cdef class Model:
     cdef readonly int64_t n_classes, n_states, max_states, kept_bytes
 
     def __cinit__(self, model, bint single):
-        cdef Loan loan = Loan()
+        cdef Buffers buffers = Buffers()
         cdef c.sgh_model_spec spec
         cdef c.sgh_status status
         memset(&spec, 0, sizeof(spec))
         self.n_classes = spec.n_classes = len(model.state_offsets[1:])
-        spec.state_offsets = loan.integers(model.state_offsets, self.n_classes + 1)
+        spec.state_offsets = buffers.integers(model.state_offsets, self.n_classes + 1)
         self.n_states = spec.state_offsets[self.n_classes]
-        spec.exits = loan.doubles(model.exits, self.n_states)
+        spec.exits = buffers.doubles(model.exits, self.n_states)
         spec.strict_exit = bool(model.strict_exit)
-        spec.state_mixture = loan.integers(model.state_mixture, self.n_states)
-        spec.start = loan.table(model.start, self.n_classes)
-        spec.transitions = loan.table(model.transitions, self.n_states)
+        spec.state_mixture = buffers.integers(model.state_mixture, self.n_states)
+        spec.start = buffers.table(model.start, self.n_classes)
+        spec.transitions = buffers.table(model.transitions, self.n_states)
         spec.precision = c.SGH_FLOAT32 if single else c.SGH_FLOAT64
-        describe_emissions(&spec, model, loan)
+        describe_emissions(&spec, model, buffers)
         kernel = cpu_kernel().encode()
         spec.kernel = kernel
         with nogil:
@@ -161,18 +165,18 @@ cdef class Model:
     def __dealloc__(self):
         c.sgh_model_free(self.handle)
 
-    cdef const void *frames(self, frames, Loan loan) except? NULL:
+    cdef const void *frames(self, frames, Buffers buffers) except? NULL:
         cdef int64_t count = len(frames) * self.spec.n_dims
         if self.spec.emission == c.SGH_EMISSION_CATEGORICAL:
-            return loan.take(frames, count, "il", 4)
-        return loan.take(frames, count, "fd", 4 if self.spec.precision == c.SGH_FLOAT32 else 8)
+            return buffers.take(frames, count, "il", 4)
+        return buffers.take(frames, count, "fd", 4 if self.spec.precision == c.SGH_FLOAT32 else 8)
 
-    cdef c.sgh_batch batch(self, frames, offsets, Loan loan) except *:
+    cdef c.sgh_batch batch(self, frames, offsets, Buffers buffers) except *:
         cdef c.sgh_batch batch
-        batch.frames = self.frames(frames, loan)
+        batch.frames = self.frames(frames, buffers)
         batch.n_frames = len(frames)
         batch.n_sequences = max(len(offsets) - 1, 0)
-        batch.offsets = loan.integers(offsets, batch.n_sequences + 1)
+        batch.offsets = buffers.integers(offsets, batch.n_sequences + 1)
         return batch
 
 
@@ -181,7 +185,7 @@ cdef inline int64_t frames_in(const c.sgh_batch *batch) noexcept:
 
 
 cdef class Workspace:
-    """Memory for one thread. Results go to the arrays given last."""
+    """The library's memory for one thread. Each method writes its results to its last arguments."""
 
     cdef c.sgh_workspace *handle
     cdef int64_t n_passes
@@ -194,14 +198,14 @@ cdef class Workspace:
 
     def score(self, Model model not None, frames, offsets, wanted, bint keep, scores):
         """Run the forward pass. With `keep`, return what `accumulate` and `curvature` need."""
-        cdef Loan loan = Loan()
-        cdef c.sgh_batch batch = model.batch(frames, offsets, loan)
+        cdef Buffers buffers = Buffers()
+        cdef c.sgh_batch batch = model.batch(frames, offsets, buffers)
         cdef int64_t size = batch.n_sequences * model.n_classes
-        cdef double *out = loan.output(scores, size)
+        cdef double *out = buffers.output(scores, size)
         cdef const uint8_t *mask = NULL
         cdef c.sgh_status status
         if wanted is not None:
-            mask = <uint8_t *> loan.take(wanted, size, "?", 1)
+            mask = <uint8_t *> buffers.take(wanted, size, "?", 1)
         self.n_passes += 1
         with nogil:
             status = c.sgh_score(model.handle, self.handle, &batch, mask, keep, out)
@@ -209,15 +213,15 @@ cdef class Workspace:
         if not keep:
             return None
         cdef Kept kept = Kept.__new__(Kept)
-        kept.workspace, kept.model, kept.loan = self, model, loan
-        kept.n_sequences, kept.number = batch.n_sequences, self.n_passes
+        kept.workspace, kept.model, kept.buffers = self, model, buffers
+        kept.n_sequences, kept.pass_number = batch.n_sequences, self.n_passes
         return kept
 
     def state_scores(self, Model model not None, frames, scores):
-        cdef Loan loan = Loan()
-        cdef const void *data = model.frames(frames, loan)
+        cdef Buffers buffers = Buffers()
+        cdef const void *data = model.frames(frames, buffers)
         cdef int64_t n_frames = len(frames)
-        cdef double *out = loan.output(scores, n_frames * model.n_states)
+        cdef double *out = buffers.output(scores, n_frames * model.n_states)
         cdef c.sgh_status status
         self.n_passes += 1
         with nogil:
@@ -225,29 +229,29 @@ cdef class Workspace:
         check(status)
 
     def viterbi(self, Model model not None, frames, offsets, classes, states, scores):
-        cdef Loan loan = Loan()
-        cdef c.sgh_batch batch = model.batch(frames, offsets, loan)
-        cdef const int64_t *given = loan.integers(classes, batch.n_sequences)
-        cdef int32_t *path = <int32_t *> loan.take(
+        cdef Buffers buffers = Buffers()
+        cdef c.sgh_batch batch = model.batch(frames, offsets, buffers)
+        cdef const int64_t *class_of = buffers.integers(classes, batch.n_sequences)
+        cdef int32_t *path = <int32_t *> buffers.take(
             states, frames_in(&batch), "il", 4, PyBUF_WRITABLE
         )
-        cdef double *out = loan.output(scores, batch.n_sequences)
+        cdef double *out = buffers.output(scores, batch.n_sequences)
         cdef c.sgh_status status
         self.n_passes += 1
         with nogil:
-            status = c.sgh_viterbi(model.handle, self.handle, &batch, given, path, out)
+            status = c.sgh_viterbi(model.handle, self.handle, &batch, class_of, path, out)
         check(status)
 
     def posteriors(self, Model model not None, frames, offsets, classes, posteriors, scores):
-        cdef Loan loan = Loan()
-        cdef c.sgh_batch batch = model.batch(frames, offsets, loan)
-        cdef const int64_t *given = loan.integers(classes, batch.n_sequences)
-        cdef double *rows = loan.output(posteriors, frames_in(&batch) * model.max_states)
-        cdef double *out = loan.output(scores, batch.n_sequences)
+        cdef Buffers buffers = Buffers()
+        cdef c.sgh_batch batch = model.batch(frames, offsets, buffers)
+        cdef const int64_t *class_of = buffers.integers(classes, batch.n_sequences)
+        cdef double *gamma = buffers.output(posteriors, frames_in(&batch) * model.max_states)
+        cdef double *out = buffers.output(scores, batch.n_sequences)
         cdef c.sgh_status status
         self.n_passes += 1
         with nogil:
-            status = c.sgh_posteriors(model.handle, self.handle, &batch, given, rows, out)
+            status = c.sgh_posteriors(model.handle, self.handle, &batch, class_of, gamma, out)
         check(status)
 
 
@@ -256,13 +260,13 @@ cdef class Kept:
 
     cdef Workspace workspace
     cdef Model model
-    cdef Loan loan
-    cdef int64_t n_sequences, number
+    cdef Buffers buffers
+    cdef int64_t n_sequences, pass_number
 
     def is_held_by(self, Workspace workspace):
         """Whether this is the latest pass of `workspace`."""
         return workspace is not None and workspace is self.workspace and (
-            self.number == workspace.n_passes
+            self.pass_number == workspace.n_passes
         )
 
     cdef const c.sgh_model_spec *held_spec(self) except NULL:
@@ -271,46 +275,46 @@ cdef class Kept:
         return self.model.spec
 
     def accumulate(self, W, statistics):
-        """Add to the arrays of `statistics`, which has a part for each of `W`."""
+        """Add to `statistics`, under the weights `W` (n_parts, n_sequences, n_classes)."""
         cdef const c.sgh_model_spec *spec = self.held_spec()
-        cdef Loan loan = Loan()
+        cdef Buffers buffers = Buffers()
         cdef int64_t parts = len(W), n_states = self.model.n_states
-        cdef const double *weights = loan.doubles(W, parts * self.n_sequences * spec.n_classes)
+        cdef const double *weights = buffers.doubles(W, parts * self.n_sequences * spec.n_classes)
         cdef c.sgh_statistics out
         cdef c.sgh_status status
         memset(&out, 0, sizeof(out))
-        out.start = loan.output(statistics.start, parts * spec.start.offsets[spec.n_classes])
-        out.transitions = loan.output(
+        out.start = buffers.output(statistics.start, parts * spec.start.offsets[spec.n_classes])
+        out.transitions = buffers.output(
             statistics.transitions, parts * spec.transitions.offsets[n_states]
         )
         if spec.emission != c.SGH_EMISSION_SCORES:
-            out.weights = loan.output(
+            out.weights = buffers.output(
                 statistics.weights, parts * spec.weights.offsets[spec.n_mixtures]
             )
         if spec.emission == c.SGH_EMISSION_GAUSSIAN:
-            out.occupancy = loan.output(statistics.occupancy, parts * spec.n_gaussians)
-            out.sums = loan.output(statistics.sums, parts * spec.n_gaussians * spec.n_dims)
-            out.scatter = loan.output(
+            out.occupancy = buffers.output(statistics.occupancy, parts * spec.n_gaussians)
+            out.sums = buffers.output(statistics.sums, parts * spec.n_gaussians * spec.n_dims)
+            out.scatter = buffers.output(
                 statistics.scatter, parts * covariance_size(spec, spec.n_dims)
             )
         with nogil:
             status = c.sgh_accumulate(self.workspace.handle, weights, parts, &out)
         check(status)
 
-    def curvature(self, P, row_weights, scales, curvatures):
-        """Add to the arrays of the dict `curvatures`."""
+    def curvature(self, P, sequence_weights, scales, curvatures):
+        """Add to the arrays of the dict `curvatures`, under the class posteriors `P`."""
         cdef const c.sgh_model_spec *spec = self.held_spec()
-        cdef Loan loan = Loan()
-        cdef const double *posteriors = loan.doubles(P, self.n_sequences * spec.n_classes)
-        cdef const double *weights = loan.doubles(row_weights, self.n_sequences)
-        cdef const double *factors = loan.doubles(scales, self.n_sequences)
+        cdef Buffers buffers = Buffers()
+        cdef const double *posteriors = buffers.doubles(P, self.n_sequences * spec.n_classes)
+        cdef const double *weights = buffers.doubles(sequence_weights, self.n_sequences)
+        cdef const double *factors = buffers.doubles(scales, self.n_sequences)
         cdef c.sgh_curvatures out
         cdef c.sgh_status status
-        out.start = loan.output(curvatures["start"], spec.n_classes)
-        out.transitions = loan.output(curvatures["transitions"], self.model.n_states)
-        out.weights = loan.output(curvatures["weights"], spec.n_mixtures)
-        out.means = loan.output(curvatures["means"], spec.n_gaussians)
-        out.covariances = loan.output(curvatures["covariances"], spec.n_gaussians)
+        out.start = buffers.output(curvatures["start"], spec.n_classes)
+        out.transitions = buffers.output(curvatures["transitions"], self.model.n_states)
+        out.weights = buffers.output(curvatures["weights"], spec.n_mixtures)
+        out.means = buffers.output(curvatures["means"], spec.n_gaussians)
+        out.covariances = buffers.output(curvatures["covariances"], spec.n_gaussians)
         with nogil:
             status = c.sgh_curvature(self.workspace.handle, posteriors, weights, factors, &out)
         check(status)

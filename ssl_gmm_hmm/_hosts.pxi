@@ -26,7 +26,7 @@ cdef class Stream:
 
     cdef c.sgh_stream *handle
     cdef Model model
-    cdef bint busy  # a push runs without the GIL, so another thread could get in
+    cdef bint busy  # A push releases the GIL, so another thread could call in meanwhile.
 
     def __cinit__(self, Model model not None):
         self.model = model
@@ -35,20 +35,20 @@ cdef class Stream:
     def __dealloc__(self):
         c.sgh_stream_free(self.handle)
 
-    cdef c.sgh_stream *idle(self) except NULL:
+    cdef c.sgh_stream *idle_handle(self) except NULL:
         if self.busy:
             raise RuntimeError("a stream serves one thread at a time")
         return self.handle
 
     @property
     def length(self):
-        return c.sgh_stream_length(self.idle())
+        return c.sgh_stream_length(self.idle_handle())
 
     def push(self, frames):
-        cdef Loan loan = Loan()
-        cdef const void *data = self.model.frames(frames, loan)
+        cdef Buffers buffers = Buffers()
+        cdef const void *data = self.model.frames(frames, buffers)
         cdef int64_t n_frames = len(frames)
-        cdef c.sgh_stream *stream = self.idle()
+        cdef c.sgh_stream *stream = self.idle_handle()
         cdef c.sgh_status status
         self.busy = True
         with nogil:
@@ -57,9 +57,9 @@ cdef class Stream:
         check(status)
 
     def reset(self):
-        c.sgh_stream_reset(self.idle())
+        c.sgh_stream_reset(self.idle_handle())
 
     def score(self, bint ended, scores):
-        cdef Loan loan = Loan()
-        cdef double *out = loan.output(scores, self.model.n_classes)
-        check(c.sgh_stream_score(self.idle(), ended, out))
+        cdef Buffers buffers = Buffers()
+        cdef double *out = buffers.output(scores, self.model.n_classes)
+        check(c.sgh_stream_score(self.idle_handle(), ended, out))

@@ -52,14 +52,14 @@ typedef enum sgh_status {
 /* The release of the library that is running, such as "0.1.0". */
 SGH_API const char *sgh_version(void);
 
-/* A static description of a status. */
+/* Describe a status in words. The string is static, so do not free it. */
 SGH_API const char *sgh_status_message(sgh_status status);
 
 /* The kernel that models use by default: "avx512", "avx2", "neon" or "scalar". The environment
  * variable SSL_GMM_HMM_KERNEL forces one; the result is NULL if that one cannot run here. */
 SGH_API const char *sgh_cpu_kernel(void);
 
-/* The kernels that can run here, fastest first; NULL past the last. */
+/* The name of the rank-th fastest kernel that can run here, from 0, or NULL past the last. */
 SGH_API const char *sgh_available_kernel(int64_t rank);
 
 /* ---- Models ---- */
@@ -80,7 +80,8 @@ typedef enum sgh_covariance {
     SGH_COVARIANCE_TIED       /* (n_dims, n_dims), shared by all Gaussians */
 } sgh_covariance;
 
-/* Ragged rows of probabilities. Row r has the entries from offsets[r] up to offsets[r + 1]. */
+/* A sparse matrix in compressed-row form. Row r has the entries from offsets[r] up to offsets[r +
+ * 1]; index holds their columns. */
 typedef struct sgh_table {
     const int64_t *offsets;
     const int64_t *index;
@@ -111,7 +112,8 @@ typedef struct sgh_model_spec {
 
     const char *kernel; /* NULL for sgh_cpu_kernel() */
 
-    /* Each of these may be NULL. Strings are UTF-8, and the library only keeps them. */
+    /* The remaining fields are optional and may be NULL. Strings are UTF-8; the library stores them
+     * for the host and does not interpret them. */
     const double *priors;            /* (n_classes); equal by default */
     const char *const *class_names;  /* (n_classes) */
     const char *const *symbol_names; /* (n_symbols) */
@@ -140,7 +142,8 @@ SGH_API int64_t sgh_model_max_states(const sgh_model *model);
 /* The size of one frame in bytes. */
 SGH_API int64_t sgh_model_frame_bytes(const sgh_model *model);
 
-/* The bytes per frame that a kept pass over all classes holds, to size batches by. */
+/* The bytes per frame that sgh_score holds when it keeps a pass over all classes. Use it to choose
+ * the size of a batch. */
 SGH_API int64_t sgh_model_kept_bytes(const sgh_model *model);
 
 /* ---- Workspaces ---- */
@@ -223,34 +226,37 @@ SGH_API int64_t sgh_stream_length(const sgh_stream *stream);
  * any state. Either way the stream can take more frames. */
 SGH_API sgh_status sgh_stream_score(const sgh_stream *stream, int ended, double *scores);
 
-/* The same as class posteriors (n_classes), and the likeliest class, as in sgh_classify. */
+/* posteriors (n_classes) receives P(class | frames so far), and *best, unless best is NULL, the
+ * likeliest class, as in sgh_classify. `ended` is as in sgh_stream_score. */
 SGH_API sgh_status sgh_stream_classify(const sgh_stream *stream, int ended, int64_t *best,
                                        double *posteriors);
 
 /* ---- Training ---- */
 
-/* Expected counts. Every array has a leading axis of parts. Moments are taken about each
+/* The sufficient statistics of EM. Every array has a leading axis of n_parts, one for each set of
+ * weights, such as the numerator and the denominator of MMI. Moments are taken about each
  * Gaussian's own mean. Arrays that the kind of emission lacks may be NULL. */
 typedef struct sgh_statistics {
     double *start;       /* a count per entry of the table */
-    double *transitions; /* likewise */
-    double *weights;     /* likewise */
+    double *transitions; /* a count per entry of the table */
+    double *weights;     /* a count per entry of the table */
     double *occupancy;   /* (n_gaussians) */
     double *sums;        /* (n_gaussians, n_dims) */
     double *scatter;     /* shaped like the covariances, but (n_gaussians, n_dims) if spherical */
 } sgh_statistics;
 
-/* Add the statistics of the kept pass, weighted by weights (n_parts, n_sequences, n_classes) of
- * any sign. Pairs that scored -infinity add nothing. Shares of a frame below 1e-6 (float32) or
- * 1e-18 (float64) of its sequence's total weight in a part are dropped. */
+/* Add the statistics of the kept pass, weighted by weights (n_parts, n_sequences, n_classes) of any
+ * sign. Pairs that scored -infinity add nothing. A frame's weighted posterior is dropped if it is
+ * below 1e-6 (float32) or 1e-18 (float64) of its sequence's total weight in that part. */
 SGH_API sgh_status sgh_accumulate(sgh_workspace *workspace, const double *weights, int64_t n_parts,
                                   const sgh_statistics *statistics);
 
-/* Discriminative EM's curvature: the summed posterior variances of each block's statistics. */
+/* The curvature of discriminative EM: for each group of parameters, the summed posterior variances
+ * of its sufficient statistics. */
 typedef struct sgh_curvatures {
     double *start;       /* a value per row of the table */
-    double *transitions; /* likewise */
-    double *weights;     /* likewise */
+    double *transitions; /* a value per row of the table */
+    double *weights;     /* a value per row of the table */
     double *means;       /* (n_gaussians) */
     double *covariances; /* (n_gaussians) */
 } sgh_curvatures;

@@ -1,7 +1,7 @@
-/* Vector exp and log. If `coarse`, they are accurate to float32 only.
+/* Vector exp and log. With low_precision, they are accurate to float32 only.
  *
- * Each is one long chain of dependent steps, which would leave the CPU waiting. So they take up to
- * WAYS vectors, in place, and go through each step for all of them.
+ * Each is one long chain of dependent instructions. To hide their latency, the functions take up to
+ * WAYS vectors, in place, and interleave the steps of all of them.
  */
 #ifndef SGH_EXP_LOG_H
 #define SGH_EXP_LOG_H
@@ -9,17 +9,17 @@
 #include "vector.h"
 
 #define LN2 0.69314718055994530942
-#define COARSE (SGH_BITS == 32)
+#define LOW_PRECISION (SGH_BITS == 32)
 
 #if LANES == 1
-INLINE void exp_shifted(vec *x, int n, real least, int shift, bool floored, bool coarse) {
-    (void)floored, (void)coarse;
+INLINE void exp_shifted(vec *x, int n, real limit, int shift, bool floored, bool low_precision) {
+    (void)floored, (void)low_precision;
     for (int i = 0; i < n; i++)
-        x[i] = x[i] > least ? (real)(exp(x[i]) * ldexp(1, shift)) : 0;
+        x[i] = x[i] > limit ? (real)(exp(x[i]) * ldexp(1, shift)) : 0;
 }
 
-INLINE void log_all(vec *x, int n, bool coarse) {
-    (void)coarse;
+INLINE void log_all(vec *x, int n, bool low_precision) {
+    (void)low_precision;
     for (int i = 0; i < n; i++)
         x[i] = (real)log(x[i]);
 }
@@ -35,9 +35,9 @@ INLINE void polynomial(vec *out, const vec *x, int n, const double *coefficients
             out[i] = v_fma(out[i], x[i], v_set((real)coefficients[power]));
 }
 
-/* exp(x) * 2^shift for x <= 0; exactly 0 for NaN and for x <= least, where the result must still
- * be a normal number. If `floored`, those may give exp(least) instead, which is faster. */
-INLINE void exp_shifted(vec *x, int n, real least, int shift, bool floored, bool coarse) {
+/* Replace x <= 0 by exp(x) * 2^shift. NaN and x <= limit give exactly 0, or with `floored` the
+ * result for the limit, which is faster. That result must be a normal number. */
+INLINE void exp_shifted(vec *x, int n, real limit, int shift, bool floored, bool low_precision) {
     /* Fits to exp on |r| <= ln(2) / 2 that are 1 at 0, with relative errors of 9e-8 and 2e-16. */
     static const double SHORT[] = {
         1, 0.9999997069, 0.4999914929, 0.1666763699, 0.04189795221, 0.008290264827};
@@ -55,13 +55,13 @@ INLINE void exp_shifted(vec *x, int n, real least, int shift, bool floored, bool
     vec rounder = v_set(ROUNDER + (real)(floored ? shift : EXPONENT_BIAS + shift)), powers[WAYS],
         series[WAYS];
     for (int i = 0; i < n; i++) {
-        vmask kept = v_less(v_set(least), x[i]);
-        vec bounded = v_max(x[i], v_set(least));
+        vmask kept = v_less(v_set(limit), x[i]);
+        vec bounded = v_max(x[i], v_set(limit));
         vec exponent = v_fma(bounded, v_set((real)(1 / LN2)), rounder);
         powers[i] = floored ? v_shift_up(exponent) : v_keep(kept, v_shift_up(exponent));
         x[i] = v_fma(v_sub(exponent, rounder), v_set((real)-LN2), bounded);
     }
-    if (coarse)
+    if (low_precision)
         polynomial(series, x, n, SHORT, 5);
     else
         polynomial(series, x, n, LONG, 10);
@@ -69,8 +69,8 @@ INLINE void exp_shifted(vec *x, int n, real least, int shift, bool floored, bool
         x[i] = floored ? v_int_add(series[i], powers[i]) : v_mul(series[i], powers[i]);
 }
 
-/* log(x) for positive normal x. */
-INLINE void log_all(vec *x, int n, bool coarse) {
+/* Replace x by log(x). It must be positive and not subnormal. */
+INLINE void log_all(vec *x, int n, bool low_precision) {
     /* Fits to 2 atanh(s) / s as a function of s^2, with errors in the log of 2e-8 and 3e-17. */
     static const double SHORT[] = {2.000000837, 0.6664407865, 0.4151768951};
     static const double LONG[] = {2.0000000000000026,  0.66666666666336853, 0.40000000120529946,
@@ -86,7 +86,7 @@ INLINE void log_all(vec *x, int n, bool coarse) {
     }
     for (int i = 0; i < n; i++)
         squares[i] = v_mul(x[i], x[i]);
-    if (coarse)
+    if (low_precision)
         polynomial(series, squares, n, SHORT, 2);
     else
         polynomial(series, squares, n, LONG, 6);
@@ -95,23 +95,24 @@ INLINE void log_all(vec *x, int n, bool coarse) {
 }
 #endif
 
-/* exp(x) for the terms of a sum whose largest is 1. Those far below every cutoff are 0. */
-INLINE void exp_all(vec *x, int n, bool coarse) {
-    exp_shifted(x, n, coarse ? -30 : -60, 0, false, coarse);
+/* Replace x by exp(x), for the terms of a sum whose largest is 1. Terms far below every cutoff
+ * become 0. */
+INLINE void exp_all(vec *x, int n, bool low_precision) {
+    exp_shifted(x, n, low_precision ? -30 : -60, 0, false, low_precision);
 }
 
-/* The same where they may stay just above 0. */
-INLINE void exp_floored(vec *x, int n, bool coarse) {
-    exp_shifted(x, n, coarse ? -30 : -60, 0, true, coarse);
+/* Like exp_all, but faster: negligible terms become a tiny positive number instead of 0. */
+INLINE void exp_floored(vec *x, int n, bool low_precision) {
+    exp_shifted(x, n, low_precision ? -30 : -60, 0, true, low_precision);
 }
 
-INLINE vec v_exp(vec x, bool coarse) {
-    exp_all(&x, 1, coarse);
+INLINE vec v_exp(vec x, bool low_precision) {
+    exp_all(&x, 1, low_precision);
     return x;
 }
 
-INLINE vec v_log(vec x, bool coarse) {
-    log_all(&x, 1, coarse);
+INLINE vec v_log(vec x, bool low_precision) {
+    log_all(&x, 1, low_precision);
     return x;
 }
 

@@ -1,4 +1,5 @@
-/* Moving between the callers' rows, one per frame, and the kernels' rows of SGH_BLOCK frames. */
+/* Transposition between the caller's layout, with a row per frame, and the kernels' layout, with a
+ * row of SGH_BLOCK frames per dimension or mixture. */
 #ifndef SGH_FRAMES_H
 #define SGH_FRAMES_H
 
@@ -21,7 +22,8 @@ INLINE vec center_vector(const real *const frames[LANES], const real *center, in
         return check;
     }
     for (int64_t next = 0; next < n_dims; next += LANES) {
-        int64_t d = sgh_min(next, n_dims - LANES); /* the last square overlaps the one before */
+        /* The last square may overlap the one before. */
+        int64_t d = sgh_min(next, n_dims - LANES);
         vec square[LANES], zeros = v_zero();
         for (int i = 0; i < LANES; i++)
             square[i] = v_sub(v_load(frames[i] + d), v_load(center + d));
@@ -35,8 +37,8 @@ INLINE vec center_vector(const real *const frames[LANES], const real *center, in
     return check;
 }
 
-/* Fill x (n_dims, SGH_BLOCK). The last frame fills the last vector. Returns whether all is finite.
- */
+/* Center the block's frames into x (n_dims, SGH_BLOCK), repeating the last frame to fill the last
+ * vector. Returns whether all values are finite. */
 static bool center_frames(const sgh_model *model, const sgh_block *block, real *x) {
     vec check = v_zero();
     for (int t = 0; t < block->n_frames; t += LANES) {
@@ -48,8 +50,10 @@ static bool center_frames(const sgh_model *model, const sgh_block *block, real *
     return v_bits(v_less(check, v_set(1))) == ALL_LANES;
 }
 
-/* Give each frame a row of its states' scores, from the mixtures' rows of frames. */
-static void spread_scores(const sgh_span *span, const real *scores, int n_frames, double *rows) {
+/* Transpose the mixture log-likelihoods (n_mixtures, SGH_BLOCK) into a trellis row of state
+ * log-likelihoods per frame. */
+static void scores_to_trellis(const sgh_span *span, const real *scores, int n_frames,
+                              double *rows) {
     int64_t stride = span->stride;
     for (int t = 0; t < n_frames; t += LANES)
         for (int64_t j = 0; j < stride; j += LANES) {

@@ -7,33 +7,34 @@
 
 #define DIAGONAL_VECTORS (SGH_BLOCK / LANES < 8 ? SGH_BLOCK / LANES : 8)
 
-/* What the Gaussians of one call share. */
+/* The arguments of log_densities, which all its tiles share. */
 typedef struct evaluation {
     const real *x, *whiteners, *log_norms;
     const int64_t *gaussians;
     const double *log_weights;
     int64_t n_dims, whitener_size;
-    real *out, *top;
+    real *out, *largest;
 } evaluation;
 
 INLINE const real *whitener_of(const evaluation *job, int64_t i) {
     return job->whiteners + job->gaussians[i] * job->whitener_size;
 }
 
-/* Store n vectors of the i-th Gaussian's row, from frame t on. */
+/* Turn n vectors of squared distances into the i-th Gaussian's log-densities, from frame t on, and
+ * update each frame's largest. */
 INLINE void finish_density(const evaluation *job, int64_t i, int64_t t, const vec *distances,
                            int n) {
     real log_weight = job->log_weights ? (real)job->log_weights[i] : 0;
     vec peak = v_set(job->log_norms[job->gaussians[i]] + log_weight);
-    vec lowest = v_set(LOWEST_DENSITY + log_weight);
+    vec lowest = v_set(MIN_LOG_DENSITY + log_weight);
     for (int v = 0; v < n; v++, t += LANES) {
         vec value = v_max(v_sub(peak, distances[v]), lowest);
         v_store(job->out + i * SGH_BLOCK + t, value);
-        v_store(job->top + t, v_max(value, v_load(job->top + t)));
+        v_store(job->largest + t, v_max(value, v_load(job->largest + t)));
     }
 }
 
-/* n_gaussians from the i-th on, by n vectors of frames. */
+/* Evaluate n_gaussians diagonal Gaussians, from the i-th on, on n vectors of frames. */
 INLINE void diagonal_tile(const evaluation *job, int64_t i, int n_gaussians, int64_t t, int n) {
     const real *x = job->x + t, *whiteners[WAYS];
     vec distances[2 * WAYS];
@@ -53,7 +54,8 @@ INLINE void diagonal_tile(const evaluation *job, int64_t i, int n_gaussians, int
         finish_density(job, i + g, t, distances + g * n, n);
 }
 
-/* All Gaussians on a few vectors. It takes several at once to keep the CPU busy. */
+/* Evaluate all diagonal Gaussians on a few vectors of frames. Several go through a tile together,
+ * to hide the latency of the FMAs. */
 INLINE void diagonal_strip(const evaluation *job, int64_t count, int64_t t, int n) {
     int together = n == WAYS ? 2 : WAYS;
     int64_t i = 0;
@@ -63,7 +65,8 @@ INLINE void diagonal_strip(const evaluation *job, int64_t count, int64_t t, int 
         diagonal_tile(job, i, 1, t, n);
 }
 
-/* z = A x + b for one panel with this many columns. Returns the next panel. */
+/* Compute z = A x + b for one panel of a whitener, with n_columns columns. Returns the next
+ * panel. */
 INLINE const real *whiten_panel(panel z, const real *whitener, const real *x, int64_t n_columns,
                                 int n) {
     for (int r = 0; r < SGH_PANEL; r++)
@@ -81,13 +84,14 @@ INLINE const real *whiten_panel(panel z, const real *whitener, const real *x, in
 
 INLINE void full_tile(const evaluation *job, int64_t i, int64_t t, int n) {
     const real *whitener = whitener_of(job, i);
-    real *distances =
-        job->out + i * SGH_BLOCK + t; /* in memory, as the panel takes all the registers */
+    /* The distances are summed in memory, since the panel takes all the registers. */
+    real *distances = job->out + i * SGH_BLOCK + t;
     for (int v = 0; v < n; v++)
         v_store(distances + v * LANES, v_zero());
-    for (int64_t top = 0; top < job->n_dims; top += SGH_PANEL) {
+    for (int64_t first_row = 0; first_row < job->n_dims; first_row += SGH_PANEL) {
         panel z;
-        whitener = whiten_panel(z, whitener, job->x + t, sgh_min(top + SGH_PANEL, job->n_dims), n);
+        whitener =
+            whiten_panel(z, whitener, job->x + t, sgh_min(first_row + SGH_PANEL, job->n_dims), n);
         for (int v = 0; v < n; v++) {
             vec distance = v_load(distances + v * LANES);
             for (int r = 0; r < SGH_PANEL; r++)
@@ -103,17 +107,18 @@ INLINE void full_tile(const evaluation *job, int64_t i, int64_t t, int n) {
 
 INLINE void whiten_tile(const sgh_model *model, const real *x, real *out, int64_t t, int n) {
     const real *whitener = model->tied_whitener;
-    for (int64_t top = 0; top < model->spec.n_dims; top += SGH_PANEL) {
+    for (int64_t first_row = 0; first_row < model->spec.n_dims; first_row += SGH_PANEL) {
         panel z;
         whitener =
-            whiten_panel(z, whitener, x + t, sgh_min(top + SGH_PANEL, model->spec.n_dims), n);
+            whiten_panel(z, whitener, x + t, sgh_min(first_row + SGH_PANEL, model->spec.n_dims), n);
         for (int r = 0; r < SGH_PANEL; r++)
             for (int v = 0; v < n; v++)
-                v_store(out + (top + r) * SGH_BLOCK + t + v * LANES, z[r][v]);
+                v_store(out + (first_row + r) * SGH_BLOCK + t + v * LANES, z[r][v]);
     }
 }
 
-/* The block's frames as the Gaussians take them, or NULL if one is not finite. */
+/* Center and transpose the block's frames, and whiten them if the covariance is tied. Returns NULL
+ * if a frame is not finite. */
 static const real *pack_frames(const sgh_model *model, const sgh_block *block,
                                const sgh_scratch *scratch) {
     real *x = scratch->packed, *whitened = scratch->whitened;
@@ -124,16 +129,16 @@ static const real *pack_frames(const sgh_model *model, const sgh_block *block,
     return whitened;
 }
 
-/* A row of `out` for each listed Gaussian, plus its log-weight unless log_weights is NULL. top
- * receives each frame's largest. */
+/* Write a row of log-densities to `out` for each listed Gaussian, plus its log-weight unless
+ * log_weights is NULL. `largest` receives each frame's maximum. */
 static void log_densities(const sgh_model *model, const int64_t *gaussians,
                           const double *log_weights, int64_t count, const real *x, int n_vectors,
-                          real *out, real *top) {
+                          real *out, real *largest) {
     evaluation job = {x,           model->whiteners,   model->log_norms,     gaussians,
                       log_weights, model->spec.n_dims, model->whitener_size, out,
-                      top};
+                      largest};
     for (int v = 0; v < n_vectors; v++)
-        v_store(top + v * LANES, v_set(-INFINITY));
+        v_store(largest + v * LANES, v_set(-INFINITY));
     if (model->spec.covariance_type == SGH_COVARIANCE_FULL) {
         for (int64_t i = 0; i < count; i++)
             FOR_TILES(n_vectors, full_tile, &job, i);

@@ -1,4 +1,5 @@
-/* Mixtures that evaluate their own Gaussians. */
+/* Likelihoods and statistics of mixtures without a codebook, which each evaluate their own
+ * Gaussians. */
 #ifndef SGH_MIXTURES_H
 #define SGH_MIXTURES_H
 
@@ -15,17 +16,18 @@ INLINE void sum_tile(real *terms, int64_t count, real *scores, real *factors, in
         vec gaps[WAYS];
         for (int v = 0; v < n; v++)
             gaps[v] = v_sub(v_load(terms + at + v * LANES), v_load(scores + t + v * LANES));
-        exp_floored(gaps, n, COARSE);
+        exp_floored(gaps, n, LOW_PRECISION);
         for (int v = 0; v < n; v++) {
             v_store(terms + at + v * LANES, gaps[v]);
             totals[v] = v_add(totals[v], gaps[v]);
         }
     }
     for (int v = 0; v < n; v++) {
-        totals[v] = v_max(totals[v], v_set(1)); /* less only if the score is -infinity */
+        /* The sum is below 1 only if the score is -infinity. */
+        totals[v] = v_max(totals[v], v_set(1));
         v_store(factors + t + v * LANES, v_div(v_set(1), totals[v]));
     }
-    log_all(totals, n, COARSE);
+    log_all(totals, n, LOW_PRECISION);
     for (int v = 0; v < n; v++)
         v_store(scores + t + v * LANES, v_add(v_load(scores + t + v * LANES), totals[v]));
 }
@@ -58,11 +60,12 @@ static void score_mixtures(const sgh_model *model, const sgh_span *span, const r
     }
 }
 
-/* Add to a Gaussian the frames where its posterior a * b * unit is above the cutoff: usually few.
- * Returns their total weight. *kept receives a bit for each. */
-INLINE double collect_gaussian(const sgh_model *model, const sgh_tally *tally, int64_t gaussian,
-                               const real *a, const real *b, double unit, int n_vectors,
-                               uint64_t *kept) {
+/* Accumulate the frames where a Gaussian's posterior, a * b * unit, is above the cutoff; usually
+ * they are few. Returns the occupancy that they add. Unless kept is NULL, *kept receives a bit for
+ * each of them. */
+INLINE double accumulate_gaussian(const sgh_model *model, const sgh_accumulator *acc,
+                                  int64_t gaussian, const real *a, const real *b, double unit,
+                                  int n_vectors, uint64_t *kept) {
     double posteriors[SGH_BLOCK];
     uint64_t bits = 0;
     vec cutoff = v_set((real)(model->cutoff / unit));
@@ -75,41 +78,45 @@ INLINE double collect_gaussian(const sgh_model *model, const sgh_tally *tally, i
                                                     v_set((real)unit)));
     }
     if (kept) *kept = bits;
-    return bits ? model->double_kernel->moments(model, tally, gaussian, bits, posteriors) : 0;
+    return bits ? model->double_kernel->moments(model, acc, gaussian, bits, posteriors) : 0;
 }
 
-/* out = shares * factors, with the shares below the cutoff dropped. Returns whether any is left. */
-static bool scale_shares(const sgh_model *model, const double *shares, const real *factors,
-                         int n_vectors, real *out) {
+/* Set out = posteriors * factors, with zeros for posteriors below the cutoff. Returns whether any
+ * result is above 0. */
+static bool scale_posteriors(const sgh_model *model, const double *posteriors, const real *factors,
+                             int n_vectors, real *out) {
     real cutoff = (real)model->cutoff;
     unsigned any = 0;
     for (int t = 0; t < SGH_BLOCK; t++)
-        out[t] = (real)shares[t];
+        out[t] = (real)posteriors[t];
     for (int t = 0; t < n_vectors * LANES; t += LANES) {
-        vec share = v_mul(v_flush(v_load(out + t), cutoff), v_load(factors + t));
-        any |= v_bits(v_less(v_zero(), share));
-        v_store(out + t, share);
+        vec scaled = v_mul(v_flush(v_load(out + t), cutoff), v_load(factors + t));
+        any |= v_bits(v_less(v_zero(), scaled));
+        v_store(out + t, scaled);
     }
     return any != 0;
 }
 
-static void collect_mixtures(const sgh_model *model, const sgh_span *span, const sgh_block *block,
-                             const real *cache, const sgh_tally *tally) {
+static void accumulate_mixtures(const sgh_model *model, const sgh_span *span,
+                                const sgh_block *block, const real *cache,
+                                const sgh_accumulator *acc) {
     const sgh_table *weights = &model->spec.weights;
     int n_vectors = block_vectors(block);
-    uintptr_t to_next = (uintptr_t)sgh_span_cache_bytes(model, span); /* blocks go in reverse */
-    for (int64_t a = 0; a < tally->n_active; a++) {
-        int64_t m = tally->active[a], mixture = span->mixtures[m];
+    /* Blocks go in reverse, so the next cache lies this far before. */
+    uintptr_t to_next = (uintptr_t)sgh_span_cache_bytes(model, span);
+    for (int64_t a = 0; a < acc->n_active; a++) {
+        int64_t m = acc->active[a], mixture = span->mixtures[m];
         const real *factors = cache + (span->n_slots + m) * SGH_BLOCK;
-        real shares[SGH_BLOCK];
+        real posteriors[SGH_BLOCK];
         prefetch_row((uintptr_t)factors - to_next);
-        if (!scale_shares(model, tally->shares + a * SGH_BLOCK, factors, n_vectors, shares))
+        if (!scale_posteriors(model, acc->posteriors + a * SGH_BLOCK, factors, n_vectors,
+                              posteriors))
             continue;
         const real *ratios = cache + span->first_slot[m] * SGH_BLOCK;
         for (int64_t e = weights->offsets[mixture]; e < weights->offsets[mixture + 1]; e++) {
             prefetch_row((uintptr_t)ratios - to_next);
-            tally->weight_counts[e] += collect_gaussian(model, tally, weights->index[e], ratios,
-                                                        shares, 1, n_vectors, NULL);
+            acc->weight_counts[e] += accumulate_gaussian(model, acc, weights->index[e], ratios,
+                                                         posteriors, 1, n_vectors, NULL);
             ratios += SGH_BLOCK;
         }
     }

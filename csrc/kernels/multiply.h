@@ -4,7 +4,7 @@
 
 #include "vector.h"
 
-#define DEPTH_STEP 84 /* rows of frames that stay in the first-level cache */
+#define DEPTH_STEP 84 /* the rows of frames that fit in the first-level cache together */
 
 typedef vec panel[SGH_PANEL][WAYS];
 
@@ -18,10 +18,10 @@ INLINE void panel_add(panel sums, const vec factors[SGH_PANEL], const real *row,
 }
 
 /* Find the rows of the panel at `top`, and load their sums so far. A short panel repeats a row. */
-INLINE void panel_open(panel sums, int64_t rows[SGH_PANEL], int64_t top, int64_t n_rows,
+INLINE void panel_open(panel sums, int64_t rows[SGH_PANEL], int64_t first_row, int64_t n_rows,
                        const real *out, bool first, int n) {
     for (int r = 0; r < SGH_PANEL; r++) {
-        rows[r] = sgh_min(top + r, n_rows - 1);
+        rows[r] = sgh_min(first_row + r, n_rows - 1);
         for (int v = 0; v < n; v++)
             sums[r][v] = first ? v_zero() : v_load(out + rows[r] * SGH_BLOCK + v * LANES);
     }
@@ -36,9 +36,9 @@ INLINE void panel_store(panel sums, const int64_t rows[SGH_PANEL], real *out, in
 INLINE void multiply_strip(const real *a, int64_t n_rows, int64_t depth, int64_t begin,
                            const real *b, real *out, int64_t t, int n) {
     int64_t end = sgh_min(begin + DEPTH_STEP, depth), rows[SGH_PANEL];
-    for (int64_t top = 0; top < n_rows; top += SGH_PANEL) {
+    for (int64_t first_row = 0; first_row < n_rows; first_row += SGH_PANEL) {
         panel sums;
-        panel_open(sums, rows, top, n_rows, out + t, begin == 0, n);
+        panel_open(sums, rows, first_row, n_rows, out + t, begin == 0, n);
         for (int64_t k = begin; k < end; k++) {
             vec factors[SGH_PANEL];
             for (int r = 0; r < SGH_PANEL; r++)
@@ -60,10 +60,10 @@ static void multiply(const real *a, int64_t n_rows, int64_t depth, const real *b
  * Meanwhile, fetch the same part of the matrix `upcoming`. */
 INLINE void multiply_listed(const real *const *columns, const real *const *b, int depth,
                             int64_t n_rows, bool first, real *out, const real *upcoming, int n) {
-    for (int64_t top = 0; top < n_rows; top += SGH_PANEL) {
+    for (int64_t first_row = 0; first_row < n_rows; first_row += SGH_PANEL) {
         int64_t rows[SGH_PANEL];
         panel sums;
-        panel_open(sums, rows, top, n_rows, out, first, n);
+        panel_open(sums, rows, first_row, n_rows, out, first, n);
         for (int r = 0; r < SGH_PANEL; r++)
             sgh_prefetch((uintptr_t)(upcoming + rows[r] * SGH_BLOCK), n * sizeof(vec));
         for (int k = 0; k < depth; k++) {

@@ -1,4 +1,5 @@
-/* Simple work on rows of doubles, in whole vectors. */
+/* Elementwise operations and transposition on arrays of doubles that are padded to whole
+ * vectors. */
 #ifndef SGH_ROWS_H
 #define SGH_ROWS_H
 
@@ -28,10 +29,11 @@ static double add_scaled(double *row, const double *terms, double scale, int64_t
     return sum_lanes(squares);
 }
 
-static double blend(double *row, const double *target, double fraction, int64_t size) {
+static double update_mean(double *row, const double *target, double fraction, int64_t size) {
     vec squares = v_zero();
     for (int64_t i = 0; i < size; i += LANES) {
-        /* Gaps shrink geometrically along a chain, and must not become subnormal. */
+        /* These differences shrink geometrically over the frames, so flush them before they become
+         * subnormal. */
         vec gap = v_sub(v_load(target + i), v_load(row + i));
         gap = v_keep(v_less(v_set(1e-100), v_abs(gap)), gap);
         v_store(row + i, v_fma(gap, v_set(fraction), v_load(row + i)));

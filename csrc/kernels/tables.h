@@ -7,33 +7,34 @@ static bool emit(const sgh_model *model, const sgh_span *span, const sgh_block *
     const real *x = pack_frames(model, block, scratch);
     if (!x) return false;
     int n_vectors = block_vectors(block);
+    /* A kept trellis is not in the CPU's cache yet. */
     for (int64_t at = 0; cache && at < block->n_frames * span->stride;
          at += SGH_BLOCK * sizeof(real) / sizeof(double))
-        prefetch_row((uintptr_t)(rows + at)); /* a kept trellis is fresh memory */
+        prefetch_row((uintptr_t)(rows + at));
     if (model->codebook)
         score_codebook(model, span, x, n_vectors, scratch, cache ? cache : scratch->cache);
     else
         score_mixtures(model, span, x, n_vectors, scratch, cache);
-    spread_scores(span, scratch->scores, block->n_frames, rows);
+    scores_to_trellis(span, scratch->scores, block->n_frames, rows);
     return true;
 }
 
-static void collect(const sgh_model *model, const sgh_span *span, const sgh_block *block,
-                    const sgh_scratch *scratch, const void *cache, const sgh_tally *tally) {
+static void accumulate(const sgh_model *model, const sgh_span *span, const sgh_block *block,
+                       const sgh_scratch *scratch, const void *cache, const sgh_accumulator *acc) {
     if (model->codebook)
-        collect_codebook(model, span, block, scratch, cache, tally);
+        accumulate_codebook(model, span, block, scratch, cache, acc);
     else
-        collect_mixtures(model, span, block, cache, tally);
+        accumulate_mixtures(model, span, block, cache, acc);
 }
 
-const sgh_emission_kernel SGH_EMISSION_KERNEL = {LANES, emit, widen_frames, collect};
+const sgh_emission_kernel SGH_EMISSION_KERNEL = {LANES, emit, widen_frames, accumulate};
 
 #ifdef SGH_DOUBLE_KERNEL
-#    include "lattice.h"
 #    include "moments.h"
+#    include "recursions.h"
 #    include "rows.h"
 
-const sgh_double_kernel SGH_DOUBLE_KERNEL = {LANES,           forward,     best_path,
-                                             backward,        add_moments, add_pivot_scatter,
-                                             transpose_block, add_scaled,  blend};
+const sgh_double_kernel SGH_DOUBLE_KERNEL = {LANES,           forward,     viterbi,
+                                             backward,        add_moments, add_origin_scatter,
+                                             transpose_block, add_scaled,  update_mean};
 #endif

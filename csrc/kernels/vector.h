@@ -38,12 +38,12 @@
 typedef float real;
 #    define MANTISSA_BITS 23
 #    define EXPONENT_BIAS 127
-#    define LOWEST_DENSITY (-1e30f) /* where a square overflows; finite, so that ratios exist */
+#    define MIN_LOG_DENSITY (-1e30f) /* replaces an overflow; finite, so that ratios exist */
 #else
 typedef double real;
 #    define MANTISSA_BITS 52
 #    define EXPONENT_BIAS 1023
-#    define LOWEST_DENSITY (-1e290)
+#    define MIN_LOG_DENSITY (-1e290)
 #endif
 
 #include SGH_VECTOR
@@ -62,7 +62,7 @@ typedef double real;
 
 INLINE vec v_zero(void) { return v_set(0); }
 
-/* x, or 0 where it is below the limit. Subnormal numbers are very slow. */
+/* Flush x to 0 where it is not above the limit, since subnormal numbers are very slow. */
 INLINE vec v_flush(vec x, real limit) { return v_keep(v_less(v_set(limit), x), x); }
 
 INLINE real v_first(vec a) {
@@ -84,10 +84,10 @@ INLINE void prefetch_row(uintptr_t address) { sgh_prefetch(address, SGH_BLOCK * 
 
 INLINE int lowest_bit(uint64_t bits) {
 #ifdef _MSC_VER
-    unsigned long place;
-    if (_BitScanForward(&place, (unsigned long)bits)) return (int)place;
-    _BitScanForward(&place, (unsigned long)(bits >> 32));
-    return (int)place + 32;
+    unsigned long position;
+    if (_BitScanForward(&position, (unsigned long)bits)) return (int)position;
+    _BitScanForward(&position, (unsigned long)(bits >> 32));
+    return (int)position + 32;
 #else
     return __builtin_ctzll(bits);
 #endif

@@ -1,18 +1,19 @@
-/* The backward pass over a kept batch, which serves all parts of the weights at once. Blocks go in
- * reverse, and each is turned into statistics at once, so no posteriors are stored beyond it. */
+/* The backward pass over a kept batch, which serves all parts of the weights at once. Blocks are
+ * visited in reverse, and each is added to the statistics immediately, so state posteriors are
+ * stored for one block only. */
 #include <math.h>
 #include <string.h>
 
-#include "tally.h"
+#include "accumulator.h"
 
 /* One part's weights for the frames of a block. */
 typedef struct part {
     const double *weights;       /* the caller's (n_sequences, n_classes) */
     double *start, *transitions; /* the caller's counts */
     double totals[SGH_BLOCK];    /* the sum of each frame's |weights| */
-    double *shares;              /* (span's classes, SGH_BLOCK): weights over totals */
-    uint8_t *signs;              /* (span's classes): which occur; if none, shares are unset */
-    sgh_tally tally;
+    double *relative_weights;    /* (span's classes, SGH_BLOCK): weights / totals */
+    uint8_t *signs; /* (span's classes): the signs that occur; 0 leaves the row unset */
+    sgh_accumulator acc;
 } part;
 
 enum { POSITIVE = 1, NEGATIVE = 2 };
@@ -26,10 +27,10 @@ typedef struct pass {
     const sgh_span *span;
     sgh_block block;
     double *gamma;    /* (SGH_BLOCK, stride), after a row for the frame before the block */
-    double *carried;  /* that row, saved for the next block */
+    double *carried;  /* a copy of that extra row, from which the next block starts */
     double *by_state; /* gamma transposed; one row of ones if classes have one state */
-    double *flows, *arc_counts;
-    int64_t *place_of; /* each mixture's place among a tally's active ones, plus 1 */
+    double *xi, *arc_counts;
+    int64_t *index_of; /* each mixture's index among the active ones plus 1, or 0 */
 } pass;
 
 static sgh_status take_memory(pass *p, sgh_arena *arena) {
@@ -39,66 +40,71 @@ static sgh_status take_memory(pass *p, sgh_arena *arena) {
     do {
         part next = {0};
         p->parts = sgh_arena_take(arena, p->n_parts, sizeof(part));
-        sgh_tally_take_shared(&next.tally, p->model, arena);
+        sgh_accumulator_take_shared(&next.acc, p->model, arena);
         for (int64_t i = 0; i < p->n_parts; i++) {
-            sgh_tally_take_sums(&next.tally, p->model, arena);
-            next.shares = sgh_arena_take(arena, span->n_classes, SGH_BLOCK * sizeof(double));
+            sgh_accumulator_take_sums(&next.acc, p->model, arena);
+            next.relative_weights =
+                sgh_arena_take(arena, span->n_classes, SGH_BLOCK * sizeof(double));
             next.signs = sgh_arena_take(arena, span->n_classes, 1);
             if (p->parts) p->parts[i] = next;
         }
         p->gamma = sgh_arena_take(arena, SGH_BLOCK + 1, row_bytes);
         p->by_state = sgh_arena_take(arena, SGH_BLOCK, row_bytes);
         p->carried = sgh_arena_take(arena, 1, row_bytes);
-        p->flows = sgh_arena_take(arena, sgh_span_flows_size(span), sizeof(double));
+        p->xi = sgh_arena_take(arena, sgh_span_xi_size(span), sizeof(double));
         p->arc_counts = sgh_arena_take(arena, span->n_diagonals, row_bytes);
-        p->place_of = sgh_arena_take(arena, span->n_mixtures, sizeof(int64_t));
+        p->index_of = sgh_arena_take(arena, span->n_mixtures, sizeof(int64_t));
     } while (sgh_arena_retry(arena, &status));
     if (status != SGH_OK) return status;
-    memset(p->gamma, 0,
-           (size_t)((SGH_BLOCK + 1) * row_bytes)); /* rows without weight count as 0 times this */
-    memset(p->place_of, 0, (size_t)span->n_mixtures * sizeof(int64_t));
+    /* Frames without weight skip the backward pass, but 0 times their gamma must not be NaN. */
+    memset(p->gamma, 0, (size_t)((SGH_BLOCK + 1) * row_bytes));
+    memset(p->index_of, 0, (size_t)span->n_mixtures * sizeof(int64_t));
     p->gamma += span->stride;
     for (int t = 0; t < SGH_BLOCK; t++)
         p->by_state[t] = 1;
     return SGH_OK;
 }
 
-/* Split a part's weights into totals and shares. Returns whether any is left. */
-static bool weigh_block(const pass *p, part *own) {
+/* Factor a part's weights into a total per frame and relative weights per class. Returns whether
+ * any frame of the block has weight. */
+static bool normalize_weights(const pass *p, part *current) {
     int64_t n_classes = p->model->spec.n_classes, count = p->span->n_classes;
     bool any = false;
-    memset(own->signs, 0, (size_t)count);
-    memset(own->totals, 0, sizeof own->totals);
+    memset(current->signs, 0, (size_t)count);
+    memset(current->totals, 0, sizeof current->totals);
     for (const sgh_segment *s = p->block.segments; s < p->block.segments + p->block.n_segments;
          s++) {
         int64_t at = s->sequence * n_classes + p->span->first_class;
-        const double *scores = p->workspace->kept_scores + at, *weights = own->weights + at;
+        const double *scores = p->workspace->kept_scores + at, *weights = current->weights + at;
         double total = 0;
         for (int64_t c = 0; c < count; c++)
             total += scores[c] > -INFINITY ? fabs(weights[c]) : 0;
         if (total == 0) continue;
         any = true;
         for (int t = s->begin; t < s->end; t++)
-            own->totals[t] = total;
-        double least = p->model->cutoff * total;
+            current->totals[t] = total;
+        double cutoff = p->model->cutoff * total;
         for (int64_t c = 0; c < count; c++) {
-            if (fabs(weights[c]) <= least || scores[c] == -INFINITY) continue;
-            double *shares = own->shares + c * SGH_BLOCK, share = weights[c] / total;
-            if (!own->signs[c]) memset(shares, 0, SGH_BLOCK * sizeof(double));
-            own->signs[c] |= share > 0 ? POSITIVE : NEGATIVE;
+            if (fabs(weights[c]) <= cutoff || scores[c] == -INFINITY) continue;
+            double *relative_weights = current->relative_weights + c * SGH_BLOCK;
+            double relative = weights[c] / total;
+            if (!current->signs[c]) memset(relative_weights, 0, SGH_BLOCK * sizeof(double));
+            current->signs[c] |= relative > 0 ? POSITIVE : NEGATIVE;
             for (int t = s->begin; t < s->end; t++)
-                shares[t] = share;
+                relative_weights[t] = relative;
         }
     }
     return any;
 }
 
 /* The weight of frame t in the span's class c. */
-static double weight_of(const part *own, int64_t c, int t) {
-    return own->signs[c] ? own->shares[c * SGH_BLOCK + t] * own->totals[t] : 0;
+static double weight_of(const part *current, int64_t c, int t) {
+    return current->signs[c] ? current->relative_weights[c * SGH_BLOCK + t] * current->totals[t]
+                             : 0;
 }
 
-/* The posteriors at a sequence's last frame. Classes with no weight get none. */
+/* Set the state posteriors at a sequence's last frame. Classes with no weight in any part get
+ * zeros, so that they add no counts. */
 static void start_backward(const pass *p, const sgh_segment *s, const double *alpha,
                            double *gamma) {
     const sgh_span *span = p->span;
@@ -109,25 +115,26 @@ static void start_backward(const pass *p, const sgh_segment *s, const double *al
         for (int64_t i = 0; i < p->n_parts; i++)
             weighted |= weight_of(&p->parts[i], c, s->begin) != 0;
         if (weighted)
-            sgh_trellis_close(p->model, span, span->first_class + c, alpha, s->length, gamma);
+            sgh_trellis_terminate(p->model, span, span->first_class + c, alpha, s->length, gamma);
     }
 }
 
-/* Add the start and transition counts of the sequence that a segment opens. */
-static void count_arcs(const pass *p, const sgh_segment *s, const part *own) {
+/* Add a sequence's start and transition counts, once the backward pass has reached its first frame
+ * in segment s. */
+static void count_arcs(const pass *p, const sgh_segment *s, const part *current) {
     const sgh_model_spec *spec = &p->model->spec;
     const sgh_span *span = p->span;
     const double *gamma = p->gamma + s->begin * span->stride;
     for (int64_t c = span->first_class; c < span->first_class + span->n_classes; c++) {
-        double weight = weight_of(own, c - span->first_class, s->begin);
+        double weight = weight_of(current, c - span->first_class, s->begin);
         if (weight == 0) continue;
         for (int64_t e = spec->start.offsets[c]; e < spec->start.offsets[c + 1]; e++)
-            own->start[e] += weight * gamma[spec->start.index[e] - span->first_state];
+            current->start[e] += weight * gamma[spec->start.index[e] - span->first_state];
         for (int64_t k = 0; s->length > 1 && k < span->n_diagonals; k++)
             for (int64_t j = spec->state_offsets[c]; j < spec->state_offsets[c + 1]; j++) {
-                int64_t place = k * span->stride + j - span->first_state;
-                if (span->arc_entry[place] >= 0)
-                    own->transitions[span->arc_entry[place]] += weight * p->arc_counts[place];
+                int64_t arc = k * span->stride + j - span->first_state;
+                if (span->arc_entry[arc] >= 0)
+                    current->transitions[span->arc_entry[arc]] += weight * p->arc_counts[arc];
             }
     }
 }
@@ -139,97 +146,98 @@ static void run_backward(const pass *p, const sgh_segment *s, const double *alph
     for (int64_t i = 0; i < p->n_parts; i++)
         weighted |= p->parts[i].totals[s->begin] != 0;
     if (!weighted) return;
-    if (s->closes)
+    if (s->is_last)
         start_backward(p, s, alphas + last, p->gamma + last);
     else
         memcpy(p->gamma + last, p->carried, row_bytes);
     p->model->double_kernel->backward(p->model, p->span, &p->workspace->scratch, alphas + last,
-                                      p->gamma + last, s->end - s->begin - s->opens, p->flows,
+                                      p->gamma + last, s->end - s->begin - s->is_first, p->xi,
                                       p->arc_counts);
-    if (!s->opens) memcpy(p->carried, p->gamma - stride, row_bytes);
-    for (int64_t i = 0; s->opens && i < p->n_parts; i++)
+    if (!s->is_first) memcpy(p->carried, p->gamma - stride, row_bytes);
+    for (int64_t i = 0; s->is_first && i < p->n_parts; i++)
         if (p->parts[i].totals[s->begin] != 0) count_arcs(p, s, &p->parts[i]);
 }
 
-/* With one state per class there is one path, and no recursion. */
-static void count_only_path(const pass *p, const part *own) {
+/* Add the start and transition counts where each class has one state. There is then only one path,
+ * so no recursion is needed. */
+static void count_single_path(const pass *p, const part *current) {
     const sgh_span *span = p->span;
     for (int64_t c = 0; c < span->n_classes; c++) {
-        if (!own->signs[c]) continue;
+        if (!current->signs[c]) continue;
         double starts = 0, stays = 0;
         for (const sgh_segment *s = p->block.segments; s < p->block.segments + p->block.n_segments;
              s++) {
-            double weight = weight_of(own, c, s->begin);
-            starts += s->opens ? weight : 0;
-            stays += weight * (s->end - s->begin - s->opens);
+            double weight = weight_of(current, c, s->begin);
+            starts += s->is_first ? weight : 0;
+            stays += weight * (s->end - s->begin - s->is_first);
         }
-        own->start[p->model->spec.start.offsets[span->first_class + c]] += starts;
-        if (span->arc_entry[c] >= 0) own->transitions[span->arc_entry[c]] += stays;
+        current->start[p->model->spec.start.offsets[span->first_class + c]] += starts;
+        if (span->arc_entry[c] >= 0) current->transitions[span->arc_entry[c]] += stays;
     }
 }
 
-/* Add shares * gamma to a mixture's row of the tally, which is made if it is new. */
-static void add_shares(const pass *p, sgh_tally *tally, int64_t mixture, const double *shares,
-                       const double *gamma) {
-    bool fresh = !p->place_of[mixture];
-    if (fresh) {
-        tally->active[tally->n_active++] = mixture;
-        p->place_of[mixture] = tally->n_active;
+/* Add weights * gamma to a mixture's posteriors, and make the mixture active if it is not yet. */
+static void add_mixture_posteriors(const pass *p, sgh_accumulator *acc, int64_t mixture,
+                                   const double *weights, const double *gamma) {
+    bool is_new = !p->index_of[mixture];
+    if (is_new) {
+        acc->active[acc->n_active++] = mixture;
+        p->index_of[mixture] = acc->n_active;
     }
-    double *out = tally->shares + (p->place_of[mixture] - 1) * SGH_BLOCK;
+    double *out = acc->posteriors + (p->index_of[mixture] - 1) * SGH_BLOCK;
     for (int t = 0; t < SGH_BLOCK; t++)
-        out[t] = (fresh ? 0 : out[t]) + shares[t] * gamma[t];
+        out[t] = (is_new ? 0 : out[t]) + weights[t] * gamma[t];
 }
 
-/* Turn the state posteriors into each mixture's share of each frame, for the weights of one sign:
- * shares that could cancel could not be judged by their size. */
-static void share_frames(const pass *p, part *own, int sign) {
+/* Turn the state posteriors into weighted mixture posteriors, for the weights of one sign. The
+ * signs are kept apart because terms that cancel could not be compared with the cutoff. */
+static void find_mixture_posteriors(const pass *p, part *current, int sign) {
     const sgh_span *span = p->span;
     const int64_t *offsets = p->model->spec.state_offsets + span->first_class;
-    sgh_tally *tally = &own->tally;
-    double direction = sign == POSITIVE ? 1 : -1, shares[SGH_BLOCK];
-    tally->n_active = 0;
+    sgh_accumulator *acc = &current->acc;
+    double direction = sign == POSITIVE ? 1 : -1, relative_weights[SGH_BLOCK];
+    acc->n_active = 0;
     for (int64_t c = 0; c < span->n_classes; c++) {
-        if (!(own->signs[c] & sign)) continue;
+        if (!(current->signs[c] & sign)) continue;
         for (int t = 0; t < SGH_BLOCK; t++) {
-            double share = direction * own->shares[c * SGH_BLOCK + t];
-            shares[t] = (share + fabs(share)) / 2;
+            double relative = direction * current->relative_weights[c * SGH_BLOCK + t];
+            relative_weights[t] = (relative + fabs(relative)) / 2;
         }
         for (int64_t j = offsets[c] - offsets[0]; j < offsets[c + 1] - offsets[0]; j++)
-            add_shares(p, tally, span->state_mixture[j], shares,
-                       p->by_state + (p->model->one_state ? 0 : j * SGH_BLOCK));
+            add_mixture_posteriors(p, acc, span->state_mixture[j], relative_weights,
+                                   p->by_state + (p->model->one_state ? 0 : j * SGH_BLOCK));
     }
-    for (int64_t a = 0; a < tally->n_active; a++)
-        p->place_of[tally->active[a]] = 0;
-    for (int t = 0; tally->n_active > 0 && t < SGH_BLOCK; t++)
-        tally->scales[t] = direction * own->totals[t];
+    for (int64_t a = 0; a < acc->n_active; a++)
+        p->index_of[acc->active[a]] = 0;
+    for (int t = 0; acc->n_active > 0 && t < SGH_BLOCK; t++)
+        acc->frame_weights[t] = direction * current->totals[t];
 }
 
 static void count_emissions(const pass *p, const void *cache) {
     const sgh_model *model = p->model;
     const sgh_scratch *scratch = &p->workspace->scratch;
     bool gaussian = model->spec.emission == SGH_EMISSION_GAUSSIAN;
-    if (gaussian) model->emission_kernel->widen(model, &p->block, p->parts->tally.frames);
+    if (gaussian) model->emission_kernel->widen(model, &p->block, p->parts->acc.frames);
     if (gaussian && !cache) {
         sgh_emit_block(model, p->span, &p->block, scratch, scratch->cache, scratch->rows);
         cache = scratch->cache;
     }
     if (!model->one_state) model->double_kernel->transpose(p->gamma, p->span->stride, p->by_state);
-    for (part *own = p->parts; own < p->parts + p->n_parts; own++)
+    for (part *current = p->parts; current < p->parts + p->n_parts; current++)
         for (int sign = POSITIVE; sign <= NEGATIVE; sign++) {
-            share_frames(p, own, sign);
-            sgh_tally_add(&own->tally, model, p->span, &p->block, scratch, cache);
+            find_mixture_posteriors(p, current, sign);
+            sgh_accumulator_add(&current->acc, model, p->span, &p->block, scratch, cache);
         }
 }
 
 static void run_block(const pass *p, const double *alphas, const void *cache) {
     bool any = false;
     for (int64_t i = 0; i < p->n_parts; i++)
-        any |= weigh_block(p, &p->parts[i]);
+        any |= normalize_weights(p, &p->parts[i]);
     if (!any) return;
     if (p->model->one_state)
         for (int64_t i = 0; i < p->n_parts; i++)
-            count_only_path(p, &p->parts[i]);
+            count_single_path(p, &p->parts[i]);
     else
         for (int segment = p->block.n_segments - 1; segment >= 0; segment--)
             run_backward(p, &p->block.segments[segment], alphas);
@@ -239,7 +247,7 @@ static void run_block(const pass *p, const double *alphas, const void *cache) {
 static void run_task(pass *p, const sgh_task *task) {
     const sgh_span *span = p->span = task->span;
     int64_t cursor = task->n_sequences - 1, cache_bytes = sgh_span_cache_bytes(p->model, span);
-    memset(p->flows, 0, (size_t)sgh_span_flows_size(span) * sizeof(double));
+    memset(p->xi, 0, (size_t)sgh_span_xi_size(span) * sizeof(double));
     for (int64_t b = (task->positions[task->n_sequences] - 1) / SGH_BLOCK; b >= 0; b--) {
         sgh_batch_gather(p->model, &p->workspace->kept_batch, task, b * SGH_BLOCK, &cursor,
                          &p->block);
@@ -247,7 +255,7 @@ static void run_task(pass *p, const sgh_task *task) {
                   task->caches ? task->caches + b * cache_bytes : NULL);
     }
     for (int64_t i = 0; i < p->n_parts; i++)
-        sgh_tally_close_span(&p->parts[i].tally, p->model, span);
+        sgh_accumulator_flush_span(&p->parts[i].acc, p->model, span);
 }
 
 static bool has_arrays(const sgh_model *model, const sgh_statistics *statistics) {
@@ -279,11 +287,11 @@ sgh_status sgh_accumulate(sgh_workspace *workspace, const double *weights, int64
         p.parts[i].weights = weights + i * n_pairs;
         p.parts[i].start = statistics->start + i * spec->start.offsets[spec->n_classes];
         p.parts[i].transitions = n_arcs ? statistics->transitions + i * n_arcs : NULL;
-        sgh_tally_open(&p.parts[i].tally, model, statistics, i);
+        sgh_accumulator_reset(&p.parts[i].acc, model, statistics, i);
     }
     for (int64_t c = 0; c <= spec->n_classes; c++)
         if (workspace->tasks[c].n_sequences > 0) run_task(&p, &workspace->tasks[c]);
     for (int64_t i = 0; i < n_parts; i++)
-        sgh_tally_close(&p.parts[i].tally, model, statistics, i);
+        sgh_accumulator_flush(&p.parts[i].acc, model, statistics, i);
     return SGH_OK;
 }

@@ -1,4 +1,4 @@
-/* Best paths and state posteriors, for one given class per sequence. */
+/* Viterbi paths and state posteriors, for one given class per sequence. */
 #include <math.h>
 #include <string.h>
 
@@ -23,13 +23,13 @@ static sgh_status emit_sequence(const sgh_model *model, const sgh_workspace *wor
                                 double *trellis) {
     const char *frames =
         (const char *)batch->frames + batch->offsets[n] * sgh_model_frame_bytes(model);
-    sgh_trellis_open(span, trellis);
+    sgh_trellis_clear_padding(span, trellis);
     return sgh_emit_frames(model, span, frames, batch->offsets[n + 1] - batch->offsets[n],
                            &workspace->scratch, trellis);
 }
 
-/* The source of the best arc into state j, or the lowest of several. */
-static int64_t best_source(const sgh_span *span, const double *previous, int64_t j) {
+/* The predecessor of state j on its best path. A tie goes to the lowest state. */
+static int64_t best_predecessor(const sgh_span *span, const double *previous, int64_t j) {
     double best = -INFINITY;
     int64_t source = -1;
     for (int64_t k = 0; k < span->n_diagonals; k++) {
@@ -56,7 +56,8 @@ static double trace_back(const sgh_model *model, const sgh_span *span, const dou
     }
     for (int64_t t = length - 1; t >= 0; t--) {
         states[t] = (int32_t)state;
-        if (t > 0 && state >= 0) state = best_source(span, trellis + (t - 1) * span->stride, state);
+        if (t > 0 && state >= 0)
+            state = best_predecessor(span, trellis + (t - 1) * span->stride, state);
     }
     return best;
 }
@@ -70,35 +71,36 @@ sgh_status sgh_viterbi(const sgh_model *model, sgh_workspace *workspace, const s
         int64_t length = batch->offsets[n + 1] - batch->offsets[n];
         status = emit_sequence(model, workspace, batch, n, span, alignment.trellis);
         if (status != SGH_OK) break;
-        model->double_kernel->best_path(span, alignment.trellis, length);
+        model->double_kernel->viterbi(span, alignment.trellis, length);
         scores[n] = trace_back(model, span, alignment.trellis, length, states);
         states += length;
     }
     return status;
 }
 
-double sgh_alignment_turn(const sgh_alignment *alignment, const sgh_model *model,
-                          const sgh_span *span, int64_t length, double *gamma) {
+double sgh_alignment_start_backward(const sgh_alignment *alignment, const sgh_model *model,
+                                    const sgh_span *span, int64_t length, double *gamma) {
     memset(gamma, 0, (size_t)span->stride * sizeof(double));
-    memset(alignment->flows, 0, (size_t)sgh_span_flows_size(span) * sizeof(double));
+    memset(alignment->xi, 0, (size_t)sgh_span_xi_size(span) * sizeof(double));
     memset(alignment->counts, 0, (size_t)(span->n_diagonals * span->stride) * sizeof(double));
-    return sgh_trellis_close(model, span, span->first_class,
-                             alignment->trellis + (length - 1) * span->stride, length, gamma);
+    return sgh_trellis_terminate(model, span, span->first_class,
+                                 alignment->trellis + (length - 1) * span->stride, length, gamma);
 }
 
-/* Run backward a block at a time, copying the rows out at the caller's width. */
-static double smooth(const sgh_model *model, const sgh_span *span, const sgh_scratch *scratch,
-                     const sgh_alignment *alignment, int64_t length, double *posteriors) {
+/* Run the backward pass a block at a time, and copy the state posteriors to the caller's rows of
+ * max_states. Returns the log-likelihood. */
+static double run_backward(const sgh_model *model, const sgh_span *span, const sgh_scratch *scratch,
+                           const sgh_alignment *alignment, int64_t length, double *posteriors) {
     int64_t stride = span->stride, width = model->max_states;
     size_t row_bytes = (size_t)stride * sizeof(double);
     double *last = alignment->gamma + SGH_BLOCK * stride;
 
     memset(posteriors, 0, (size_t)(length * width) * sizeof(double));
-    double score = sgh_alignment_turn(alignment, model, span, length, last);
+    double score = sgh_alignment_start_backward(alignment, model, span, length, last);
     for (int64_t t = length - 1; t >= 0; t -= SGH_BLOCK) {
         int64_t n_steps = sgh_min(SGH_BLOCK, t);
         model->double_kernel->backward(model, span, scratch, alignment->trellis + t * stride, last,
-                                       n_steps, alignment->flows, alignment->counts);
+                                       n_steps, alignment->xi, alignment->counts);
         for (int64_t back = 0; back <= n_steps; back++)
             memcpy(posteriors + (t - back) * width, last - back * stride,
                    (size_t)span->n_states * sizeof(double));
@@ -118,7 +120,7 @@ sgh_status sgh_posteriors(const sgh_model *model, sgh_workspace *workspace, cons
         if (status != SGH_OK) break;
         model->double_kernel->forward(model, span, &workspace->scratch, alignment.trellis, length,
                                       true);
-        scores[n] = smooth(model, span, &workspace->scratch, &alignment, length, posteriors);
+        scores[n] = run_backward(model, span, &workspace->scratch, &alignment, length, posteriors);
         posteriors += length * model->max_states;
     }
     return status;

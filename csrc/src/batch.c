@@ -10,44 +10,45 @@ bool sgh_batch_is_valid(const sgh_batch *batch) {
            (batch->frames || batch->n_sequences == 0);
 }
 
-static int64_t count_wanted(const uint8_t *row, int64_t n_classes) {
+static int64_t count_wanted(const uint8_t *classes, int64_t n_classes) {
     int64_t count = 0;
     for (int64_t c = 0; c < n_classes; c++)
-        count += row[c] != 0;
+        count += classes[c] != 0;
     return count;
 }
 
-/* Whether a sequence that wants this many classes is cheaper in the span of all of them. Each
- * span evaluates a codebook anew. */
+/* Whether a sequence that wants this many classes is cheaper to score in the span of all classes.
+ * With a codebook that holds for any two, since each span evaluates the whole codebook. */
 static bool prefers_whole(const sgh_model *model, int64_t n_wanted) {
     return 4 * n_wanted > 3 * model->spec.n_classes || (model->codebook && n_wanted > 1);
 }
 
-/* Count the sequence in, and list it if the task has its lists yet. */
-static void enlist(sgh_task *task, const sgh_batch *batch, int64_t n) {
-    int64_t place = task->n_sequences++;
+/* Count sequence n in the task. On the second pass, when the task has its arrays, also list it. */
+static void assign(sgh_task *task, const sgh_batch *batch, int64_t n) {
+    int64_t at = task->n_sequences++;
     if (!task->sequences) return;
-    task->sequences[place] = n;
-    task->positions[place + 1] = task->positions[place] + batch->offsets[n + 1] - batch->offsets[n];
+    task->sequences[at] = n;
+    task->positions[at + 1] = task->positions[at] + batch->offsets[n + 1] - batch->offsets[n];
 }
 
-static void enlist_all(const sgh_model *model, sgh_task *tasks, const sgh_batch *batch,
+static void assign_all(const sgh_model *model, sgh_task *tasks, const sgh_batch *batch,
                        const uint8_t *wanted) {
     int64_t n_classes = model->spec.n_classes;
     for (int64_t n = 0; n < batch->n_sequences; n++) {
-        const uint8_t *row = wanted ? wanted + n * n_classes : NULL;
+        const uint8_t *classes = wanted ? wanted + n * n_classes : NULL;
         int64_t n_wanted = 0, last = 0;
-        for (int64_t c = 0; row && c < n_classes; c++) { /* no branch: labels come in any order */
-            n_wanted += row[c] != 0;
-            last = row[c] ? c : last;
+        /* This loop has no branch, as labels in random order would defeat prediction. */
+        for (int64_t c = 0; classes && c < n_classes; c++) {
+            n_wanted += classes[c] != 0;
+            last = classes[c] ? c : last;
         }
-        if (!row || prefers_whole(model, n_wanted)) {
-            enlist(&tasks[n_classes], batch, n);
+        if (!classes || prefers_whole(model, n_wanted)) {
+            assign(&tasks[n_classes], batch, n);
         } else if (n_wanted == 1) {
-            enlist(&tasks[last], batch, n);
+            assign(&tasks[last], batch, n);
         } else {
             for (int64_t c = 0; c < n_classes; c++)
-                if (row[c]) enlist(&tasks[c], batch, n);
+                if (classes[c]) assign(&tasks[c], batch, n);
         }
     }
 }
@@ -60,7 +61,7 @@ sgh_status sgh_batch_plan(const sgh_model *model, sgh_workspace *workspace, cons
     sgh_status status = sgh_workspace_take_tasks(workspace, model, n_listed, &lists);
     if (status != SGH_OK) return status;
 
-    enlist_all(model, workspace->tasks, batch, wanted);
+    assign_all(model, workspace->tasks, batch, wanted);
     for (int64_t c = 0; c <= n_classes; c++) {
         sgh_task *task = &workspace->tasks[c];
         task->span = &model->spans[c];
@@ -70,7 +71,7 @@ sgh_status sgh_batch_plan(const sgh_model *model, sgh_workspace *workspace, cons
         lists += 2 * task->n_sequences + 1;
         task->n_sequences = 0;
     }
-    enlist_all(model, workspace->tasks, batch, wanted);
+    assign_all(model, workspace->tasks, batch, wanted);
     return SGH_OK;
 }
 
@@ -85,19 +86,19 @@ void sgh_batch_gather(const sgh_model *model, const sgh_batch *batch, const sgh_
     *cursor = i;
 
     int n_frames = (int)sgh_min(SGH_BLOCK, positions[task->n_sequences] - position), n_segments = 0;
-    for (int place = 0; place < n_frames; i++) {
-        int64_t n = task->sequences[i], skipped = position + place - positions[i];
+    for (int at = 0; at < n_frames; i++) {
+        int64_t n = task->sequences[i], skipped = position + at - positions[i];
         int end = (int)sgh_min(n_frames, positions[i + 1] - position);
         block->segments[n_segments++] = (sgh_segment){n,
                                                       positions[i + 1] - positions[i],
-                                                      place,
+                                                      at,
                                                       end,
                                                       skipped == 0,
                                                       positions[i + 1] == position + end};
         const char *frame =
             (const char *)batch->frames + (batch->offsets[n] + skipped) * frame_bytes;
-        for (; place < end; place++, frame += frame_bytes) {
-            block->frames[place] = frame;
+        for (; at < end; at++, frame += frame_bytes) {
+            block->frames[at] = frame;
             sgh_prefetch((uintptr_t)frame, (size_t)frame_bytes);
         }
     }

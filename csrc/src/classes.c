@@ -40,18 +40,18 @@ sgh_status sgh_classes_build(sgh_model *model) {
     return possible ? SGH_OK : SGH_ERROR_MODEL;
 }
 
-int64_t sgh_classes_decide(const sgh_model *model, double *row) {
+int64_t sgh_classes_posteriors(const sgh_model *model, double *row) {
     int64_t n_classes = model->spec.n_classes, best = -1;
-    double top = -INFINITY, total = 0;
+    double largest = -INFINITY, total = 0;
     for (int64_t c = 0; c < n_classes; c++) {
         row[c] += model->log_priors[c];
-        if (row[c] > top) {
-            top = row[c];
+        if (row[c] > largest) {
+            largest = row[c];
             best = c;
         }
     }
     for (int64_t c = 0; c < n_classes; c++) {
-        row[c] = best < 0 ? 0 : exp(row[c] - top);
+        row[c] = best < 0 ? 0 : exp(row[c] - largest);
         total += row[c];
     }
     for (int64_t c = 0; best >= 0 && c < n_classes; c++)
@@ -63,7 +63,7 @@ sgh_status sgh_classify(const sgh_model *model, sgh_workspace *workspace, const 
                         int64_t *classes, double *posteriors) {
     sgh_status status = sgh_score(model, workspace, batch, NULL, 0, posteriors);
     for (int64_t n = 0; status == SGH_OK && n < batch->n_sequences; n++) {
-        int64_t best = sgh_classes_decide(model, posteriors + n * model->spec.n_classes);
+        int64_t best = sgh_classes_posteriors(model, posteriors + n * model->spec.n_classes);
         if (classes) classes[n] = best;
     }
     return status;

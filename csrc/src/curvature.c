@@ -4,7 +4,8 @@
 
 #include "curvature.h"
 
-/* Lay out the groups of a table's rows, or if it is NULL, `count` groups of one size. */
+/* Lay out a parameter group for each of `count` rows of the table. If the table is NULL, each group
+ * has `size` statistics. */
 static sgh_group *take_groups(const sgh_model *model, const sgh_table *table, int64_t count,
                               int64_t size, double *curvatures, sgh_arena *arena,
                               int64_t *max_size) {
@@ -15,8 +16,8 @@ static sgh_group *take_groups(const sgh_model *model, const sgh_table *table, in
         double *mean = sgh_arena_take(arena, padded, sizeof(double));
         *max_size = sgh_max(*max_size, padded);
         if (groups)
-            groups[i] =
-                (sgh_group){.curvature = curvatures + i, .size = padded, .until = -1, .mean = mean};
+            groups[i] = (sgh_group){
+                .curvature = curvatures + i, .size = padded, .first_frame = -1, .mean = mean};
     }
     return groups;
 }
@@ -52,19 +53,19 @@ static sgh_status take_memory(sgh_sweep *sweep, const sgh_batch *batch, const sg
     do {
         take_all_groups(sweep, out, arena);
         sgh_alignment_take(&sweep->alignment, model, max_length, max_length, arena);
-        sweep->places = sgh_arena_take(arena, 2 * model->max_states, sizeof(int64_t));
+        sweep->ranks = sgh_arena_take(arena, 2 * model->max_states, sizeof(int64_t));
         sweep->arcs = sgh_arena_take(arena, model->max_states, sizeof(sgh_arc));
-        sweep->entry_shares = sgh_arena_take(arena, model->max_mixture, sizeof(double));
-        sweep->gaussian_shares = sgh_arena_take(arena, model->spec.n_gaussians, sizeof(double));
+        sweep->component_posteriors = sgh_arena_take(arena, model->max_mixture, sizeof(double));
+        sweep->gaussian_posteriors = sgh_arena_take(arena, model->spec.n_gaussians, sizeof(double));
         sweep->residual = sgh_arena_take(arena, model->spec.n_dims, sizeof(double));
     } while (sgh_arena_retry(arena, &status));
     if (status == SGH_OK)
-        memset(sweep->gaussian_shares, 0, (size_t)model->spec.n_gaussians * sizeof(double));
+        memset(sweep->gaussian_posteriors, 0, (size_t)model->spec.n_gaussians * sizeof(double));
     return status;
 }
 
 static sgh_status add_sequence(sgh_sweep *sweep, sgh_workspace *workspace, int64_t n,
-                               const double *posteriors, double row_weight) {
+                               const double *posteriors, double sequence_weight) {
     const sgh_model *model = sweep->model;
     const sgh_batch *batch = &workspace->kept_batch;
     const double *scores = workspace->kept_scores + n * model->spec.n_classes;
@@ -72,7 +73,7 @@ static sgh_status add_sequence(sgh_sweep *sweep, sgh_workspace *workspace, int64
         (const char *)batch->frames + batch->offsets[n] * sgh_model_frame_bytes(model);
     double total_weight = 0;
     for (int64_t c = 0; c < model->spec.n_classes; c++) {
-        sweep->weight = row_weight * posteriors[c];
+        sweep->weight = sequence_weight * posteriors[c];
         if (posteriors[c] < model->cutoff || sweep->weight == 0 || scores[c] == -INFINITY) continue;
         sweep->span = &model->spans[c];
         total_weight += sweep->weight;
@@ -80,7 +81,7 @@ static sgh_status add_sequence(sgh_sweep *sweep, sgh_workspace *workspace, int64
                                           &workspace->sweep_arena);
         if (status != SGH_OK) return status;
     }
-    sgh_sweep_close_sequence(sweep, total_weight);
+    sgh_sweep_finish_sequence(sweep, total_weight);
     return SGH_OK;
 }
 

@@ -1,52 +1,54 @@
-/* What one frame adds to the statistics of the emissions' groups. */
+/* The terms that one frame adds to the statistics of mixture weights, means and covariances. */
 #include <math.h>
 #include <string.h>
 
 #include "curvature.h"
 
-double *sgh_sweep_future(sgh_sweep *sweep, sgh_group *group, int64_t t, int64_t place) {
+double *sgh_sweep_expectation(sgh_sweep *sweep, sgh_group *group, int64_t t, int64_t rank) {
     if (!group->live) {
-        memset(group->futures, 0, (size_t)(2 * sweep->max_active * group->size) * sizeof(double));
+        memset(group->expectations, 0,
+               (size_t)(2 * sweep->max_active * group->size) * sizeof(double));
         sweep->live.items[sweep->live.count++] = group;
         group->live = true;
     }
-    return group->futures + ((t & 1) * sweep->max_active + place) * group->size;
+    return group->expectations + ((t & 1) * sweep->max_active + rank) * group->size;
 }
 
-void sgh_sweep_center(const sgh_table *table, int64_t row, double *future) {
+void sgh_sweep_center(const sgh_table *table, int64_t row, double *expectation) {
     int64_t count = table->offsets[row + 1] - table->offsets[row];
     const double *values = table->values + table->offsets[row];
     double total = 0;
     for (int64_t i = 0; i < count; i++)
         total += values[i];
     for (int64_t i = 0; i < count; i++)
-        future[i] -= values[i] / total;
+        expectation[i] -= values[i] / total;
 }
 
-/* The posteriors of a mixture's entries, given the state j that uses it. */
-static void find_entry_shares(const sgh_sweep *sweep, int64_t j, int64_t begin, int64_t count) {
+/* Find the posteriors of a mixture's components at the sweep's frame, given state j. */
+static void find_component_posteriors(const sgh_sweep *sweep, int64_t j, int64_t begin,
+                                      int64_t count) {
     const sgh_model *model = sweep->model;
     const sgh_scratch *scratch = sweep->scratch;
     int64_t t = sweep->t % SGH_BLOCK, slot = sweep->span->first_slot[sweep->span->state_mixture[j]];
-    double *shares = sweep->entry_shares, total = 0, top = -INFINITY;
+    double *posteriors = sweep->component_posteriors, total = 0, largest = -INFINITY;
     for (int64_t i = 0; model->codebook && i < count; i++) {
-        shares[i] = model->log_weights[begin + i] +
-                    sgh_model_load(model, scratch->densities, i * SGH_BLOCK + t);
-        top = shares[i] > top ? shares[i] : top;
+        posteriors[i] = model->log_weights[begin + i] +
+                        sgh_model_load(model, scratch->densities, i * SGH_BLOCK + t);
+        largest = posteriors[i] > largest ? posteriors[i] : largest;
     }
-    double least = model->codebook ? top + log(model->cutoff) : 0;
+    double cutoff = model->codebook ? largest + log(model->cutoff) : 0;
     for (int64_t i = 0; i < count; i++) {
         if (model->codebook)
-            shares[i] = shares[i] >= least ? exp(shares[i] - top) : 0;
+            posteriors[i] = posteriors[i] >= cutoff ? exp(posteriors[i] - largest) : 0;
         else
-            shares[i] = sgh_model_load(model, scratch->cache, (slot + i) * SGH_BLOCK + t);
-        total += shares[i];
+            posteriors[i] = sgh_model_load(model, scratch->cache, (slot + i) * SGH_BLOCK + t);
+        total += posteriors[i];
     }
     for (int64_t i = 0; i < count; i++)
-        shares[i] /= total;
+        posteriors[i] /= total;
 }
 
-/* z = L^-1 (x - mean), in place of the residual. */
+/* Store the whitened residual z = L^-1 (x - mean) of Gaussian g in sweep->residual. */
 static void whiten(const sgh_sweep *sweep, int64_t g) {
     const sgh_model *model = sweep->model;
     int64_t n = model->spec.n_dims;
@@ -68,44 +70,47 @@ static void whiten(const sgh_sweep *sweep, int64_t g) {
     }
 }
 
-/* Add terms that occur with the probability `share`, given the state. */
-static void add_terms(sgh_sweep *sweep, sgh_group *group, int64_t place, double posterior,
-                      double share, int64_t count) {
-    double *future = sgh_sweep_future(sweep, group, sweep->t, place);
+/* Add sweep->terms to a group's expectation. They occur with this probability, given the state, so
+ * they also add a Bernoulli variance to the curvature. */
+static void add_terms(sgh_sweep *sweep, sgh_group *group, int64_t rank, double posterior,
+                      double probability, int64_t count) {
+    double *expectation = sgh_sweep_expectation(sweep, group, sweep->t, rank);
     for (int64_t i = count; i < group->size; i++)
         sweep->terms[i] = 0;
-    double square =
-        sweep->model->double_kernel->add_scaled(future, sweep->terms, share, group->size);
-    if (share < 1) *group->curvature += sweep->weight * posterior * share * (1 - share) * square;
+    double square = sweep->model->double_kernel->add_scaled(expectation, sweep->terms, probability,
+                                                            group->size);
+    if (probability < 1)
+        *group->curvature += sweep->weight * posterior * probability * (1 - probability) * square;
 }
 
-static void emit_gaussian(sgh_sweep *sweep, int64_t g, int64_t place, double posterior,
-                          double share) {
+static void emit_gaussian(sgh_sweep *sweep, int64_t g, int64_t rank, double posterior,
+                          double probability) {
     int64_t n = sweep->model->spec.n_dims, count = n;
     const double *z = sweep->residual;
     double *terms = sweep->terms;
     whiten(sweep, g);
     memcpy(terms, z, (size_t)n * sizeof(double));
-    add_terms(sweep, &sweep->means[g], place, posterior, share, n);
+    add_terms(sweep, &sweep->means[g], rank, posterior, probability, n);
 
-    /* (z z' - I) / sqrt(2). A pair off the diagonal is stored once, with the norm of both. */
+    /* The covariance's statistics are (z z' - I) / sqrt(2). Each symmetric pair off the diagonal is
+     * stored once, scaled to have the norm of both. */
     for (int64_t d = 0; d < n; d++)
         terms[d] = (z[d] * z[d] - 1) * SGH_SQRT_HALF;
     for (int64_t i = 1; sgh_spec_has_matrices(&sweep->model->spec) && i < n; count += i++)
         for (int64_t d = 0; d < i; d++)
             terms[count + d] = z[i] * z[d];
-    add_terms(sweep, &sweep->covariances[g], place, posterior, share, count);
+    add_terms(sweep, &sweep->covariances[g], rank, posterior, probability, count);
 }
 
-void sgh_sweep_emit(sgh_sweep *sweep, int64_t j, int64_t place, double posterior) {
+void sgh_sweep_emit(sgh_sweep *sweep, int64_t j, int64_t rank, double posterior) {
     const sgh_model_spec *spec = &sweep->model->spec;
     if (spec->emission == SGH_EMISSION_SCORES) return;
     int64_t mixture = spec->state_mixture[sweep->span->first_state + j];
     sgh_group *group = &sweep->weights[mixture];
-    double *future = sgh_sweep_future(sweep, group, sweep->t, place);
-    sgh_sweep_center(&spec->weights, mixture, future);
+    double *expectation = sgh_sweep_expectation(sweep, group, sweep->t, rank);
+    sgh_sweep_center(&spec->weights, mixture, expectation);
     if (spec->emission == SGH_EMISSION_CATEGORICAL) {
-        future[*(const int32_t *)sweep->frame] += 1;
+        expectation[*(const int32_t *)sweep->frame] += 1;
         return;
     }
 
@@ -113,18 +118,19 @@ void sgh_sweep_emit(sgh_sweep *sweep, int64_t j, int64_t place, double posterior
     int64_t count = spec->weights.offsets[mixture + 1] - begin;
     const int64_t *gaussians = spec->weights.index + begin;
     double variance = 0;
-    find_entry_shares(sweep, j, begin, count);
+    find_component_posteriors(sweep, j, begin, count);
     for (int64_t i = 0; i < count; i++) {
-        double share = sweep->entry_shares[i];
-        future[i] += share;
-        variance += share * (1 - share);
-        sweep->gaussian_shares[gaussians[i]] += share; /* a mixture may list a Gaussian twice */
+        double probability = sweep->component_posteriors[i];
+        expectation[i] += probability;
+        variance += probability * (1 - probability);
+        /* A mixture may list a Gaussian twice. */
+        sweep->gaussian_posteriors[gaussians[i]] += probability;
     }
     *group->curvature += sweep->weight * posterior * variance;
     for (int64_t i = 0; i < count; i++) {
-        double share = sweep->gaussian_shares[gaussians[i]];
-        sweep->gaussian_shares[gaussians[i]] = 0;
-        if (share * posterior > sweep->model->cutoff)
-            emit_gaussian(sweep, gaussians[i], place, posterior, share);
+        double probability = sweep->gaussian_posteriors[gaussians[i]];
+        sweep->gaussian_posteriors[gaussians[i]] = 0;
+        if (probability * posterior > sweep->model->cutoff)
+            emit_gaussian(sweep, gaussians[i], rank, posterior, probability);
     }
 }

@@ -3,7 +3,7 @@
 
 #include "workspace.h"
 
-#define MAX_SCORE 1e290 /* sums over frames must stay finite */
+#define MAX_SCORE 1e290 /* the bound on a caller's scores, so that sums over frames stay finite */
 
 static bool emit_symbols(const sgh_model *model, const sgh_span *span, const sgh_block *block,
                          double *rows) {

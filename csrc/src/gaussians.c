@@ -66,12 +66,12 @@ static double matrix_log_norm(const double *inverse, int64_t n) {
 
 static int64_t panels_size(int64_t n_dims) {
     int64_t size = 0;
-    for (int64_t top = 0; top < n_dims; top += SGH_PANEL)
-        size += SGH_PANEL * (1 + sgh_min(top + SGH_PANEL, n_dims));
+    for (int64_t first_row = 0; first_row < n_dims; first_row += SGH_PANEL)
+        size += SGH_PANEL * (1 + sgh_min(first_row + SGH_PANEL, n_dims));
     return size;
 }
 
-/* Element i of b, from A as it is stored, so that z is 0 at the mean however A was rounded. */
+/* Element i of b. It is computed from the rounded A that is stored, so that z is 0 at the mean. */
 static double row_offset(const sgh_model *model, const double *inverse, int64_t g, int64_t i) {
     double offset = 0;
     for (int64_t j = 0; j <= i; j++) {
@@ -86,13 +86,13 @@ static double row_offset(const sgh_model *model, const double *inverse, int64_t 
 static void store_panels(const sgh_model *model, const double *inverse, int64_t g, void *reals,
                          int64_t at) {
     int64_t n = model->spec.n_dims;
-    for (int64_t top = 0; top < n; top += SGH_PANEL) {
-        int64_t end = sgh_min(top + SGH_PANEL, n);
-        for (int64_t i = top; i < end; i++) {
+    for (int64_t first_row = 0; first_row < n; first_row += SGH_PANEL) {
+        int64_t end = sgh_min(first_row + SGH_PANEL, n);
+        for (int64_t i = first_row; i < end; i++) {
             if (g >= 0)
-                sgh_model_store(model, reals, at + i - top, row_offset(model, inverse, g, i));
+                sgh_model_store(model, reals, at + i - first_row, row_offset(model, inverse, g, i));
             for (int64_t j = 0; j <= i; j++)
-                sgh_model_store(model, reals, at + SGH_PANEL * (1 + j) + i - top,
+                sgh_model_store(model, reals, at + SGH_PANEL * (1 + j) + i - first_row,
                                 SGH_SQRT_HALF * inverse[i * n + j]);
         }
         at += SGH_PANEL * (1 + end);
@@ -149,15 +149,16 @@ static bool build_tied(sgh_model *model) {
     return true;
 }
 
-/* Moving a scatter from the pivot to a mean cancels the square of their distance, so the means'
- * average serves as a pivot only if they all lie within 100 deviations of it. */
-static bool find_pivot(const sgh_model *model, double *pivot) {
+/* A tied scatter is cheapest to sum once per frame about one origin, the average of the means.
+ * Moving it to a mean afterward cancels the square of their distance, so return false unless all
+ * means lie within 100 standard deviations of the origin. */
+static bool find_scatter_origin(const sgh_model *model, double *origin) {
     const sgh_model_spec *spec = &model->spec;
     int64_t n = spec->n_dims;
     for (int64_t i = 0; i < spec->n_gaussians * n; i++)
-        pivot[i % n] += spec->means[i] / (double)spec->n_gaussians;
+        origin[i % n] += spec->means[i] / (double)spec->n_gaussians;
     for (int64_t i = 0; i < spec->n_gaussians * n; i++)
-        if (fabs(spec->means[i] - pivot[i % n]) * model->inverse_factors[i % n * (n + 1)] > 100)
+        if (fabs(spec->means[i] - origin[i % n]) * model->inverse_factors[i % n * (n + 1)] > 100)
             return false;
     return true;
 }
@@ -178,7 +179,7 @@ sgh_status sgh_gaussians_build(sgh_model *model) {
     if (tied) model->tied_whitener = sgh_model_allocate(model, panels_size(n), model->real_bytes);
     model->inverse_factors = sgh_model_allocate(
         model, full || tied ? sgh_spec_covariance_size(spec) : count * n, sizeof(double));
-    double *pivot = sgh_model_allocate(model, model->padded_dims, sizeof(double));
+    double *origin = sgh_model_allocate(model, model->padded_dims, sizeof(double));
     if (model->out_of_memory) return SGH_ERROR_MEMORY;
 
     for (int64_t g = 0; g < count; g++)
@@ -186,6 +187,6 @@ sgh_status sgh_gaussians_build(sgh_model *model) {
             model->padded_means[g * model->padded_dims + d] = spec->means[g * n + d];
     find_center(model);
     bool definite = full ? build_full(model) : tied ? build_tied(model) : build_diagonal(model);
-    if (tied && definite && find_pivot(model, pivot)) model->pivot = pivot;
+    if (tied && definite && find_scatter_origin(model, origin)) model->scatter_origin = origin;
     return definite ? SGH_OK : SGH_ERROR_COVARIANCE;
 }

@@ -14,7 +14,7 @@
 #    include <xmmintrin.h>
 #endif
 
-/* Ask for memory ahead of time. Any address will do. */
+/* Prefetch memory into the cache. The address need not be valid, as a prefetch never faults. */
 static inline void sgh_prefetch(uintptr_t address, size_t n_bytes) {
     for (size_t at = 0; at < n_bytes; at += SGH_ALIGNMENT) {
 #if defined(__GNUC__)
@@ -29,9 +29,9 @@ static inline void sgh_prefetch(uintptr_t address, size_t n_bytes) {
 
 /* The part of one sequence that lies in a block. */
 typedef struct sgh_segment {
-    int64_t sequence, length; /* the whole sequence's number and length */
-    int begin, end;           /* places in the block */
-    bool opens, closes;       /* whether it holds the sequence's first frame, and its last */
+    int64_t sequence, length; /* the sequence's index in the batch, and its whole length */
+    int begin, end;           /* the segment's range of frames within the block */
+    bool is_first, is_last;   /* whether it holds the sequence's first and last frames */
 } sgh_segment;
 
 /* Up to SGH_BLOCK frames, gathered from anywhere in a batch. */
@@ -44,38 +44,40 @@ typedef struct sgh_block {
 /* Memory for the emissions of one block. Arrays of reals have rows of SGH_BLOCK frames. */
 typedef struct sgh_scratch {
     void *packed;    /* (n_dims) centered frames */
-    void *whitened;  /* (n_dims) the same, whitened by a tied covariance */
+    void *whitened;  /* (n_dims) centered frames, whitened by a tied covariance */
     void *densities; /* (max_mixture) log-densities */
     void *scores;    /* (n_mixtures) log-likelihoods */
-    void *cache;     /* a cache for blocks that keep none */
-    double *rows;    /* (SGH_BLOCK, stride) of the trellis, with two more rows before it */
-    double *work;    /* for the recursions */
+    void *cache;     /* the density cache of a block that has none of its own */
+    double *rows;    /* (SGH_BLOCK, stride) trellis rows, after two rows of padding */
+    double *work;    /* temporary memory of the forward and backward recursions */
 } sgh_scratch;
 
-/* What one block gives each mixture in one part, and the sums that it is added to. */
-typedef struct sgh_tally {
+/* The accumulator of emission statistics for one part of the weights. The first fields hold the
+ * current block's mixture posteriors, and the next ones the sums that they are added to. */
+typedef struct sgh_accumulator {
     int64_t n_active;
-    int64_t *active;          /* places in the span's mixtures that have any share */
-    double *shares;           /* (n_active, SGH_BLOCK), not negative, at most 1 per frame in all */
-    double scales[SGH_BLOCK]; /* the weight of each frame, which its shares multiply */
-    double *frames;           /* (SGH_BLOCK, padded_dims) */
+    int64_t *active;                 /* the span's mixtures that have any posterior in the block */
+    double *posteriors;              /* (n_active, SGH_BLOCK), from 0; a frame's sum is at most 1 */
+    double frame_weights[SGH_BLOCK]; /* signed factors of each frame's posteriors */
+    double *frames;                  /* (SGH_BLOCK, padded_dims) */
 
-    double *weight_counts; /* the caller's */
+    double *weight_counts; /* the caller's counts of the mixture weights */
     double *occupancy;
     double *moments; /* per Gaussian: sums, then scatter, in padded rows */
     int64_t moments_size;
-    bool *touched; /* (n_gaussians): whose moments have been zeroed and added to */
+    bool *touched; /* (n_gaussians): whether a Gaussian's moments are in use */
     double *tied_scatter;
-    double *frame_shares;  /* (SGH_BLOCK): what all Gaussians took, if there is a pivot */
-    double *codebook_sums; /* (n_gaussians, mixtures in whole vectors): counts over weights */
+    double *frame_posteriors; /* (SGH_BLOCK) sums over Gaussians, for a tied scatter */
+    double *codebook_sums;    /* (n_gaussians, padded mixtures): each count / its weight */
     bool has_codebook_sums;
 
     double *residuals;                            /* temporary: (2, SGH_BLOCK, padded_dims) */
     void *ratios, *ratios_by_frame, *by_gaussian; /* temporary, for a codebook */
-} sgh_tally;
+} sgh_accumulator;
 
-/* Work in the precision of the frames. A block's cache has (n_slots + n_mixtures) rows of reals:
- * each Gaussian's relative density, then the factor that makes them a mixture's posteriors. */
+/* The functions that work in the precision of the frames. A block's cache has (n_slots +
+ * n_mixtures) rows of reals: each Gaussian's density relative to the largest, then for each mixture
+ * the factor that turns those into component posteriors. */
 typedef struct sgh_emission_kernel {
     int64_t lanes;
     /* Write each frame's state log-likelihoods to a row, and fill the cache unless it is NULL.
@@ -84,47 +86,51 @@ typedef struct sgh_emission_kernel {
                  void *cache, double *rows);
     /* Copy the block's frames to padded rows of doubles. The padding is left alone. */
     void (*widen)(const sgh_model *, const sgh_block *, double *frames);
-    /* Divide the tally's shares among the Gaussians, and add up their statistics. */
-    void (*collect)(const sgh_model *, const sgh_span *, const sgh_block *, const sgh_scratch *,
-                    const void *cache, const sgh_tally *);
+    /* Divide the mixture posteriors among the Gaussians, and accumulate their statistics. */
+    void (*accumulate)(const sgh_model *, const sgh_span *, const sgh_block *, const sgh_scratch *,
+                       const void *cache, const sgh_accumulator *);
 } sgh_emission_kernel;
 
-/* Work that is always done in double. */
+/* The functions that work in double, whatever the precision of the frames. */
 typedef struct sgh_double_kernel {
     int64_t lanes;
-    /* Turn rows of emissions into forward log-probabilities. Unless the rows open a sequence, they
-     * continue from the row before them. The two rows before them must hold no NaN. Only the last
-     * row is sure to stay as it is: the others may take a form that serves `backward` alone. */
+    /* Turn rows of state log-likelihoods into forward log-probabilities (alpha), in place. Unless
+     * is_first, the rows continue the sequence from the row before them. The two rows before them
+     * must hold no NaN. Only the last row is sure to hold alpha afterward: the others may take a
+     * form that only `backward` reads. */
     void (*forward)(const sgh_model *, const sgh_span *, const sgh_scratch *, double *rows,
-                    int64_t n_rows, bool opens);
-    /* The same with maxima for sums, over a whole sequence. All rows stay. */
-    void (*best_path)(const sgh_span *, double *rows, int64_t n_rows);
-    /* From the state posteriors of one frame, fill the n_steps rows before it. alpha is that
-     * frame's forward row. Adds the arcs' posteriors to counts (n_diagonals, stride). flows is
-     * sgh_span_flows_size() doubles, zeroed once per span; a single step leaves them there. */
+                    int64_t n_rows, bool is_first);
+    /* Run the Viterbi recursion in place over a whole sequence. Every row then holds the best
+     * paths' log-probabilities, for the traceback. */
+    void (*viterbi)(const sgh_span *, double *rows, int64_t n_rows);
+    /* From the state posteriors (gamma) of one frame, fill the n_steps rows before it. alpha is
+     * that frame's forward row. The arc posteriors are added to counts (n_diagonals, stride). xi is
+     * sgh_span_xi_size() doubles, zeroed once per span; after a single step it holds the arc
+     * posteriors. */
     void (*backward)(const sgh_model *, const sgh_span *, const sgh_scratch *, const double *alpha,
-                     double *gamma, int64_t n_steps, double *flows, double *counts);
-    /* Add a Gaussian's shares of the frames whose bits are set to its moments. Returns their
-     * weight. */
-    double (*moments)(const sgh_model *, const sgh_tally *, int64_t gaussian, uint64_t bits,
-                      const double *shares);
-    /* After all Gaussians of a block, add its scatter about the model's pivot. */
-    void (*pivot_scatter)(const sgh_model *, const sgh_tally *);
+                     double *gamma, int64_t n_steps, double *xi, double *counts);
+    /* Add the frames whose bits are set to a Gaussian's moments, weighted by its posteriors.
+     * Returns the occupancy that they add. */
+    double (*moments)(const sgh_model *, const sgh_accumulator *, int64_t gaussian, uint64_t bits,
+                      const double *posteriors);
+    /* After all Gaussians of a block, add its frames' scatter about model->scatter_origin. */
+    void (*origin_scatter)(const sgh_model *, const sgh_accumulator *);
     /* Turn rows (SGH_BLOCK, stride) into columns (stride, SGH_BLOCK). */
     void (*transpose)(const double *rows, int64_t stride, double *columns);
     /* row += scale * terms. Returns |terms|^2. */
     double (*add_scaled)(double *row, const double *terms, double scale, int64_t size);
     /* row += fraction * (target - row). Returns |target - row|^2 from before. */
-    double (*blend)(double *row, const double *target, double fraction, int64_t size);
+    double (*update_mean)(double *row, const double *target, double fraction, int64_t size);
 } sgh_double_kernel;
 
 static inline int64_t sgh_span_work_size(const sgh_span *span) {
-    return 2 * (span->stride + span->reach);
+    return 2 * (span->stride + span->max_shift);
 }
 
-/* Rows of stride, with `reach` zeros before, between and after them. */
-static inline int64_t sgh_span_flows_size(const sgh_span *span) {
-    return span->n_diagonals * (span->stride + span->reach) + span->reach;
+/* The arc posteriors are a row per diagonal, with max_shift zeros before, between and after the
+ * rows, so that shifted loads stay in bounds. */
+static inline int64_t sgh_span_xi_size(const sgh_span *span) {
+    return span->n_diagonals * (span->stride + span->max_shift) + span->max_shift;
 }
 
 static inline int64_t sgh_span_cache_bytes(const sgh_model *model, const sgh_span *span) {
@@ -141,7 +147,7 @@ SGH_DECLARE_KERNEL(avx2);
 SGH_DECLARE_KERNEL(avx512);
 SGH_DECLARE_KERNEL(neon);
 
-/* Give the model the kernels that its spec names. */
+/* Point the model to the kernel that its spec names, or to the default one. */
 sgh_status sgh_dispatch_bind(sgh_model *model);
 
 #endif

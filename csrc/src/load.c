@@ -18,7 +18,8 @@
 
 enum { EMISSION, COVARIANCE, STRICT_EXIT, CLASSES, MIXTURES, GAUSSIANS, DIMS, SYMBOLS, N_SIZES };
 
-/* The part of a file that has not been read. Once something is missing, everything is. */
+/* The unread part of a file. After one read has failed, all later ones fail too, so callers check
+ * only at the end. */
 typedef struct cursor {
     const char *next;
     int64_t left;
@@ -48,7 +49,7 @@ static sgh_status check_header(const unsigned char *file, int64_t size) {
     return intact ? SGH_OK : SGH_ERROR_DAMAGED;
 }
 
-/* The next rows of int64_t or double. */
+/* Consume a matrix of int64_t or double. Returns NULL if the file is too short for it. */
 static const void *take(cursor *in, int64_t n_rows, int64_t width) {
     in->failed |= n_rows < 0 || width < 1 || n_rows > in->left / WORD_BYTES / width;
     if (in->failed) return NULL;
@@ -58,7 +59,7 @@ static const void *take(cursor *in, int64_t n_rows, int64_t width) {
     return words;
 }
 
-/* The next offsets of n_rows runs. *total receives the last. */
+/* Consume the n_rows + 1 offsets of a ragged array. *total receives the last. */
 static const int64_t *take_offsets(cursor *in, int64_t n_rows, int64_t *total) {
     const int64_t *offsets = take(in, n_rows, 1), *last = take(in, 1, 1);
     *total = last ? *last : 0;
@@ -77,7 +78,8 @@ static sgh_table take_table(cursor *in, int64_t n_rows) {
 static void take_gaussians(cursor *in, sgh_model_spec *spec) {
     int64_t count = spec->n_gaussians, dims = spec->n_dims;
     spec->means = take(in, count, dims);
-    if (in->failed) return; /* and otherwise count * dims cannot overflow */
+    /* Past here, count * dims fits in the file and cannot overflow. */
+    if (in->failed) return;
     if (sgh_spec_has_matrices(spec))
         spec->covariances =
             take(in, spec->covariance_type == SGH_COVARIANCE_FULL ? count * dims : dims, dims);
@@ -112,7 +114,7 @@ static bool take_arrays(cursor *in, sgh_model_spec *spec) {
     return !in->failed && spec->n_symbols >= 0 && spec->n_symbols < in->left;
 }
 
-/* The rest of the file must be `count` strings. */
+/* Consume `count` null-terminated strings. Returns false unless they end the file exactly. */
 static bool take_strings(cursor *in, const char **strings, int64_t count) {
     for (int64_t i = 0; i < count; i++) {
         const char *end = memchr(in->next, 0, (size_t)in->left);
@@ -124,7 +126,8 @@ static bool take_strings(cursor *in, const char **strings, int64_t count) {
     return in->left == 0;
 }
 
-/* The file must be in memory from malloc, which aligns its arrays. */
+/* Build a model from a file's content, which must be in memory from malloc, so that its arrays are
+ * aligned. */
 static sgh_status parse(const void *file, int64_t size, sgh_precision precision,
                         sgh_model **model) {
     sgh_status status = check_header(file, size);
@@ -159,7 +162,8 @@ sgh_status sgh_model_load_bytes(const void *bytes, int64_t size, sgh_precision p
     return status;
 }
 
-/* Read to the end without seeking, so that a pipe will do. The caller frees *bytes in any case. */
+/* Read to the end without seeking, so that a pipe works too. The caller frees *bytes, also after an
+ * error. */
 static sgh_status read_all(FILE *file, char **bytes, size_t *size) {
     for (size_t capacity = (size_t)1 << 16; capacity < SIZE_MAX / 2; capacity *= 2) {
         char *larger = realloc(*bytes, capacity);

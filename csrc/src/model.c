@@ -20,7 +20,7 @@ void *sgh_model_allocate(sgh_model *model, int64_t count, int64_t size) {
     return memory + (SGH_ALIGNMENT - (uintptr_t)memory % SGH_ALIGNMENT);
 }
 
-/* A copy of an array of int64_t or double. */
+/* Copy an array of int64_t or double into memory that the model owns. */
 static const void *copy(sgh_model *model, const void *array, int64_t count) {
     void *result = sgh_model_allocate(model, count, 8);
     if (result && count > 0) memcpy(result, array, (size_t)count * 8);
@@ -72,7 +72,8 @@ static bool is_codebook(const sgh_model_spec *spec) {
             if (weights->index[begin + g] != g) return false;
             total += weights->values[begin + g];
         }
-        if (total > 2) return false; /* the shifted products could overflow */
+        /* The scaled products could overflow. */
+        if (total > 2) return false;
     }
     return true;
 }
@@ -87,8 +88,8 @@ static sgh_status build(sgh_model *model) {
 
     bool single = spec->precision == SGH_FLOAT32;
     model->real_bytes = single ? sizeof(float) : sizeof(double);
-    model->coarse = single && spec->emission != SGH_EMISSION_CATEGORICAL;
-    model->cutoff = model->coarse ? 1e-6 : 1e-18;
+    model->low_precision = single && spec->emission != SGH_EMISSION_CATEGORICAL;
+    model->cutoff = model->low_precision ? 1e-6 : 1e-18;
     model->one_state = model->n_states == spec->n_classes;
     model->codebook = is_codebook(spec);
     for (int64_t c = 0; c < spec->n_classes; c++)

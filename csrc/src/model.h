@@ -1,4 +1,5 @@
-/* The inside of a model: the caller's arrays, and the forms of them that the kernels read. */
+/* The private layout of a model: the caller's arrays, and the forms of them that the kernels
+ * read. */
 #ifndef SGH_MODEL_H
 #define SGH_MODEL_H
 
@@ -13,8 +14,9 @@
 
 #define SGH_SQRT_HALF 0.70710678118654752440
 
-/* A codebook's weights and densities are stored times 2^SHIFT, and cut to zero below
- * 2^-(SHIFT + MARGIN) of that, so that their products fill the range of normal numbers. */
+/* A codebook's weights and densities are stored times 2^SHIFT, and flushed to zero where the stored
+ * value is below 2^-(SHIFT + MARGIN). Their products then use the whole range of normal numbers and
+ * are never subnormal. */
 #define SGH_SHIFT_F32 60
 #define SGH_SHIFT_F64 500
 #define SGH_SHIFT_MARGIN 2
@@ -24,20 +26,20 @@
 typedef struct sgh_span {
     int64_t first_class, n_classes;
     int64_t first_state, n_states;
-    int64_t stride; /* n_states in whole vectors: the length of a row of the trellis */
+    int64_t stride; /* n_states rounded up to whole vectors: the length of a trellis row */
     int64_t n_diagonals;
-    int64_t reach;   /* the largest |shift| */
-    int64_t *shifts; /* (n_diagonals), descending */
-    double *arcs;    /* (n_diagonals, stride) by target; 0 where there is no arc */
+    int64_t max_shift; /* the largest |shift| */
+    int64_t *shifts;   /* (n_diagonals), descending */
+    double *arcs;      /* (n_diagonals, stride) by target; 0 where there is no arc */
     double *log_arcs;
     int64_t *arc_entry; /* (n_diagonals, stride): the entry of the transitions, or -1 */
     double *log_start;  /* (stride) */
 
     int64_t n_mixtures;
     int64_t *mixtures;      /* (n_mixtures): those that the states use, each once */
-    int64_t *state_mixture; /* (stride): a place in `mixtures` */
+    int64_t *state_mixture; /* (stride): each state's index into `mixtures` */
     int64_t n_slots;        /* Gaussians evaluated per frame */
-    int64_t *first_slot;    /* (n_mixtures): where each one's begin, unless there is a codebook */
+    int64_t *first_slot;    /* (n_mixtures): each one's first slot; unused with a codebook */
     void *codebook_weights; /* (n_mixtures, n_gaussians) reals, for a codebook */
 } sgh_span;
 
@@ -46,28 +48,28 @@ struct sgh_model {
     const struct sgh_emission_kernel *emission_kernel;
     const struct sgh_double_kernel *double_kernel;
     int64_t n_states, max_states;
-    int64_t max_mixture; /* entries of the largest mixture */
+    int64_t max_mixture; /* the number of components of the largest mixture */
     int64_t real_bytes;
-    bool one_state; /* every class has a single state */
-    bool codebook;  /* every mixture lists the whole pool in order */
-    bool coarse;    /* the frames are float32, so shorter series for exp and log will do */
-    double cutoff;  /* shares of a frame below this are dropped */
+    bool one_state;     /* every class has a single state */
+    bool codebook;      /* tied mixtures: every mixture lists all Gaussians in order */
+    bool low_precision; /* frames are float32, so exp and log need only that accuracy */
+    double cutoff;      /* posteriors below this add no statistics */
 
     sgh_span *spans; /* one per class, then one of all classes */
     double *log_exits;
-    int64_t *relaxed_below; /* (n_classes): shorter sequences may end in any state */
+    int64_t *min_exit_length; /* (n_classes): shorter sequences may end in any state */
     double *log_weights;
     double *log_priors;
 
-    /* Gaussians in the frames' precision; gaussians.c describes the layout. */
+    /* These hold the Gaussians in the frames' precision; gaussians.c describes the layout. */
     void *center, *whiteners, *tied_whitener, *log_norms;
     int64_t whitener_size;
     double *inverse_factors; /* L^-1 of each covariance L L'; a row of n_dims if diagonal */
     double *padded_means;    /* (n_gaussians, padded_dims) */
     int64_t padded_dims;
-    double *pivot; /* (padded_dims) or NULL: a tied scatter is summed about it, once per frame */
+    double *scatter_origin; /* (padded_dims) or NULL: a tied scatter is summed about it */
 
-    void *allocations; /* a chain of everything to free */
+    void *allocations; /* a linked list of the blocks from sgh_model_allocate */
     bool out_of_memory;
 };
 
@@ -97,14 +99,16 @@ static inline double sgh_model_load(const sgh_model *model, const void *reals, i
     return ((const double *)reals)[i];
 }
 
-/* Whether the values are there, finite, and at least `least`. */
-bool sgh_all_at_least(const double *values, int64_t count, double least);
+/* Whether the array exists and its values are all finite and at least `lowest`. */
+bool sgh_all_at_least(const double *values, int64_t count, double lowest);
 
-/* Zeroed, aligned memory that lives as long as the model. Failure sets out_of_memory. */
+/* Allocate zeroed, aligned memory that is freed with the model. On failure, return NULL and set
+ * out_of_memory. */
 void *sgh_model_allocate(sgh_model *model, int64_t count, int64_t size);
 
-/* Turn a row of class scores into posteriors. Returns the likeliest class, or -1. */
-int64_t sgh_classes_decide(const sgh_model *model, double *row);
+/* Turn class log-likelihoods into class posteriors by Bayes' rule, in place. Returns the likeliest
+ * class, or -1 if all are impossible. */
+int64_t sgh_classes_posteriors(const sgh_model *model, double *row);
 
 /* The number of doubles in spec->covariances. */
 int64_t sgh_spec_covariance_size(const sgh_model_spec *spec);

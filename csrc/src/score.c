@@ -4,8 +4,8 @@
 
 #include "workspace.h"
 
-/* Past this, a kept pass holds the trellis alone and Gaussians are evaluated again, so that a long
- * sequence needs no more memory than frames times states. */
+/* A kept pass caches densities up to this size. Beyond it, the backward pass evaluates the
+ * Gaussians again, so that a long sequence needs no more memory than frames times states. */
 #define MAX_CACHE_BYTES ((int64_t)32 << 20)
 
 static int64_t task_frames(const sgh_task *task) { return task->positions[task->n_sequences]; }
@@ -37,15 +37,15 @@ static sgh_status take_kept_memory(const sgh_model *model, sgh_workspace *worksp
     return status;
 }
 
-static void close_sequence(const sgh_model *model, const sgh_span *span, const double *alpha,
-                           int64_t length, double *scores) {
+static void terminate_sequence(const sgh_model *model, const sgh_span *span, const double *alpha,
+                               int64_t length, double *scores) {
     int64_t first = span->first_class, end = first + span->n_classes;
     if (model->one_state)
         for (int64_t c = first; c < end; c++)
             scores[c] = alpha[c - first] + sgh_trellis_exit(model, c, c, length);
     else
         for (int64_t c = first; c < end; c++)
-            scores[c] = sgh_trellis_close(model, span, c, alpha, length, NULL);
+            scores[c] = sgh_trellis_terminate(model, span, c, alpha, length, NULL);
 }
 
 static sgh_status run_task(const sgh_model *model, const sgh_scratch *scratch,
@@ -55,17 +55,17 @@ static sgh_status run_task(const sgh_model *model, const sgh_scratch *scratch,
     double *rows = task->trellis ? task->trellis : scratch->rows;
     char *cache = task->caches;
     sgh_block block;
-    sgh_trellis_open(span, rows);
+    sgh_trellis_clear_padding(span, rows);
     for (int64_t position = 0; position < task_frames(task); position += SGH_BLOCK) {
         sgh_batch_gather(model, batch, task, position, &cursor, &block);
         sgh_status status = sgh_emit_block(model, span, &block, scratch, cache, rows);
         if (status != SGH_OK) return status;
         for (const sgh_segment *s = block.segments; s < block.segments + block.n_segments; s++) {
             model->double_kernel->forward(model, span, scratch, rows + s->begin * stride,
-                                          s->end - s->begin, s->opens);
-            if (s->closes)
-                close_sequence(model, span, rows + (s->end - 1) * stride, s->length,
-                               scores + s->sequence * model->spec.n_classes);
+                                          s->end - s->begin, s->is_first);
+            if (s->is_last)
+                terminate_sequence(model, span, rows + (s->end - 1) * stride, s->length,
+                                   scores + s->sequence * model->spec.n_classes);
         }
         if (cache) cache += sgh_span_cache_bytes(model, span);
         if (task->trellis)
@@ -77,8 +77,8 @@ static sgh_status run_task(const sgh_model *model, const sgh_scratch *scratch,
     return SGH_OK;
 }
 
-/* The span of all classes scores more than some of its sequences want. */
-static void hide_unwanted(const sgh_task *whole, const uint8_t *wanted, double *scores) {
+/* Reset the scores that the span of all classes has computed although they were not wanted. */
+static void mask_unwanted(const sgh_task *whole, const uint8_t *wanted, double *scores) {
     int64_t n_classes = whole->span->n_classes;
     for (int64_t i = 0; i < whole->n_sequences; i++)
         for (int64_t c = 0, at = whole->sequences[i] * n_classes; c < n_classes; c++, at++)
@@ -100,7 +100,7 @@ sgh_status sgh_score(const sgh_model *model, sgh_workspace *workspace, const sgh
             status = run_task(model, &workspace->scratch, batch, &workspace->tasks[c], scores);
     if (status != SGH_OK) return status;
 
-    if (wanted) hide_unwanted(&workspace->tasks[model->spec.n_classes], wanted, scores);
+    if (wanted) mask_unwanted(&workspace->tasks[model->spec.n_classes], wanted, scores);
     if (keep) {
         if (n_scores > 0) memcpy(workspace->kept_scores, scores, (size_t)n_scores * sizeof(double));
         workspace->kept_model = model;

@@ -15,7 +15,8 @@ static void build_start(sgh_model *model, sgh_span *span) {
             span->log_start[start->index[e] - span->first_state] = log(start->values[e]);
 }
 
-/* Number the shifts that occur. diagonal_of is indexed by shift, so it points mid-array. */
+/* Give a diagonal to each shift that some arc has. diagonal_of is indexed by the shift, which may
+ * be negative, so it points to the middle of its array. */
 static void find_diagonals(sgh_model *model, sgh_span *span, int64_t *diagonal_of) {
     const sgh_table *arcs = &model->spec.transitions;
     int64_t limit = sgh_min(span->n_states, model->max_states) - 1;
@@ -30,7 +31,7 @@ static void find_diagonals(sgh_model *model, sgh_span *span, int64_t *diagonal_o
         if (!diagonal_of[shift]) continue;
         diagonal_of[shift] = span->n_diagonals;
         span->shifts[span->n_diagonals++] = shift;
-        span->reach = sgh_max(span->reach, sgh_max(shift, -shift));
+        span->max_shift = sgh_max(span->max_shift, sgh_max(shift, -shift));
     }
 }
 
@@ -42,22 +43,23 @@ static void build_arcs(sgh_model *model, sgh_span *span, int64_t *diagonal_of) {
     span->log_arcs = sgh_model_allocate(model, size, sizeof(double));
     span->arc_entry = sgh_model_allocate(model, size, sizeof(int64_t));
     if (model->out_of_memory) return;
-    for (int64_t place = 0; place < size; place++) {
-        span->log_arcs[place] = -INFINITY;
-        span->arc_entry[place] = -1;
+    for (int64_t arc = 0; arc < size; arc++) {
+        span->log_arcs[arc] = -INFINITY;
+        span->arc_entry[arc] = -1;
     }
     for (int64_t i = span->first_state; i < span->first_state + span->n_states; i++)
         for (int64_t e = arcs->offsets[i]; e < arcs->offsets[i + 1]; e++) {
             int64_t j = arcs->index[e];
-            int64_t place = diagonal_of[j - i] * span->stride + j - span->first_state;
-            span->arc_entry[place] = e;
-            span->arcs[place] = arcs->values[e];
-            if (arcs->values[e] > 0) span->log_arcs[place] = log(arcs->values[e]);
+            int64_t arc = diagonal_of[j - i] * span->stride + j - span->first_state;
+            span->arc_entry[arc] = e;
+            span->arcs[arc] = arcs->values[e];
+            if (arcs->values[e] > 0) span->log_arcs[arc] = log(arcs->values[e]);
         }
 }
 
-/* place_of holds each mixture's place in the span plus 1, and is left all 0. */
-static void build_mixtures(sgh_model *model, sgh_span *span, int64_t *place_of) {
+/* List the mixtures that the span's states use. index_of is temporary: it holds each mixture's
+ * index in the span plus 1, and is all 0 before and after. */
+static void build_mixtures(sgh_model *model, sgh_span *span, int64_t *index_of) {
     const sgh_model_spec *spec = &model->spec;
     span->mixtures = sgh_model_allocate(model, span->n_states, sizeof(int64_t));
     span->first_slot = sgh_model_allocate(model, span->n_states, sizeof(int64_t));
@@ -65,35 +67,36 @@ static void build_mixtures(sgh_model *model, sgh_span *span, int64_t *place_of) 
     if (model->out_of_memory) return;
     for (int64_t j = 0; j < span->n_states; j++) {
         int64_t mixture = spec->state_mixture[span->first_state + j];
-        if (!place_of[mixture]) {
+        if (!index_of[mixture]) {
             span->first_slot[span->n_mixtures] = span->n_slots;
             span->mixtures[span->n_mixtures++] = mixture;
-            place_of[mixture] = span->n_mixtures;
+            index_of[mixture] = span->n_mixtures;
             if (spec->emission == SGH_EMISSION_GAUSSIAN)
                 span->n_slots +=
                     spec->weights.offsets[mixture + 1] - spec->weights.offsets[mixture];
         }
-        span->state_mixture[j] = place_of[mixture] - 1;
+        span->state_mixture[j] = index_of[mixture] - 1;
     }
     for (int64_t m = 0; m < span->n_mixtures; m++)
-        place_of[span->mixtures[m]] = 0;
+        index_of[span->mixtures[m]] = 0;
 }
 
 static void build_codebook_weights(sgh_model *model, sgh_span *span) {
     int64_t size = span->n_slots = model->spec.n_gaussians;
     int shift = model->spec.precision == SGH_FLOAT32 ? SGH_SHIFT_F32 : SGH_SHIFT_F64;
-    double scale = ldexp(1, shift), least = ldexp(1, -shift - SGH_SHIFT_MARGIN);
+    double scale = ldexp(1, shift), cutoff = ldexp(1, -shift - SGH_SHIFT_MARGIN);
     span->codebook_weights = sgh_model_allocate(model, span->n_mixtures * size, model->real_bytes);
     if (model->out_of_memory) return;
     for (int64_t m = 0; m < span->n_mixtures; m++)
         for (int64_t g = 0; g < size; g++) {
             double weight = scale * model->spec.weights.values[span->mixtures[m] * size + g];
             sgh_model_store(model, span->codebook_weights, m * size + g,
-                            weight < least ? 0 : weight);
+                            weight < cutoff ? 0 : weight);
         }
 }
 
-/* The frames of the shortest allowed path from a start to an exit, by breadth-first search. */
+/* The number of frames on the shortest path from a start state to an exit, by breadth-first
+ * search. */
 static int64_t shortest_path(const sgh_model_spec *spec, int64_t c, int64_t *queue,
                              int64_t *depth) {
     const sgh_table *arcs = &spec->transitions;
@@ -118,7 +121,7 @@ sgh_status sgh_spans_build(sgh_model *model) {
     const sgh_model_spec *spec = &model->spec;
     int64_t n_classes = spec->n_classes;
     model->spans = sgh_model_allocate(model, n_classes + 1, sizeof(sgh_span));
-    model->relaxed_below = sgh_model_allocate(model, n_classes, sizeof(int64_t));
+    model->min_exit_length = sgh_model_allocate(model, n_classes, sizeof(int64_t));
     int64_t *by_shift = sgh_model_allocate(model, 2 * model->max_states, sizeof(int64_t));
     int64_t *by_mixture = sgh_model_allocate(model, spec->n_mixtures, sizeof(int64_t));
     int64_t *queue = sgh_model_allocate(model, model->max_states, sizeof(int64_t));
@@ -137,7 +140,7 @@ sgh_status sgh_spans_build(sgh_model *model) {
         build_mixtures(model, span, by_mixture);
         if (model->codebook) build_codebook_weights(model, span);
         if (c < n_classes && !spec->strict_exit)
-            model->relaxed_below[c] = shortest_path(spec, c, queue, depth);
+            model->min_exit_length[c] = shortest_path(spec, c, queue, depth);
     }
     return model->out_of_memory ? SGH_ERROR_MEMORY : SGH_OK;
 }

@@ -1,4 +1,5 @@
-/* Checks of the arrays that a model is built from. Everything after them trusts the arrays. */
+/* Checks of the arrays that a model is built from. All other code trusts arrays that have
+ * passed. */
 #include <float.h>
 #include <math.h>
 #include <stdlib.h>
@@ -12,16 +13,17 @@
 
 static bool is_count(int64_t n) { return n >= 1 && n <= MAX_COUNT; }
 
-bool sgh_all_at_least(const double *values, int64_t count, double least) {
+bool sgh_all_at_least(const double *values, int64_t count, double lowest) {
     if (count > 0 && !values) return false;
-    /* In a form that compilers vectorize: training checks every weight with it. */
-    double n_bad[4] = {0}, lowest = least < -DBL_MAX ? -DBL_MAX : least;
+    /* This loop is written so that compilers vectorize it, since training checks every weight with
+     * it. */
+    double n_bad[4] = {0}, bound = lowest < -DBL_MAX ? -DBL_MAX : lowest;
     int64_t i = 0;
     for (; i + 4 <= count; i += 4)
         for (int lane = 0; lane < 4; lane++)
-            n_bad[lane] += ((values[i + lane] >= lowest) & (values[i + lane] <= DBL_MAX)) ? 0. : 1.;
+            n_bad[lane] += ((values[i + lane] >= bound) & (values[i + lane] <= DBL_MAX)) ? 0. : 1.;
     for (; i < count; i++)
-        n_bad[0] += !(values[i] >= lowest && values[i] <= DBL_MAX);
+        n_bad[0] += !(values[i] >= bound && values[i] <= DBL_MAX);
     return n_bad[0] + n_bad[1] + n_bad[2] + n_bad[3] == 0;
 }
 

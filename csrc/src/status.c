@@ -1,4 +1,4 @@
-/* The texts that the library gives out. */
+/* The version string and the status messages. */
 #include "ssl_gmm_hmm.h"
 
 #define JOINED(major, minor, patch) #major "." #minor "." #patch
@@ -25,7 +25,7 @@ const char *sgh_status_message(sgh_status status) {
     case SGH_ERROR_KERNEL:
         return "the kernel asked for is unknown, or this CPU lacks it";
     case SGH_ERROR_NOT_KEPT:
-        return "the workspace holds no kept pass";
+        return "the workspace holds no forward pass; call sgh_score with keep first";
     case SGH_ERROR_FILE:
         return "the file cannot be opened or read";
     case SGH_ERROR_FORMAT:

@@ -44,7 +44,7 @@ sgh_status sgh_stream_push(sgh_stream *stream, const void *frames, int64_t n_fra
     size_t row_bytes = (size_t)span->stride * sizeof(double);
     double *rows = scratch->rows, *previous = rows - span->stride;
 
-    sgh_trellis_open(span, rows);
+    sgh_trellis_clear_padding(span, rows);
     memcpy(previous, stream->alpha, row_bytes);
     for (int64_t begin = 0; begin < n_frames; begin += SGH_BLOCK) {
         int64_t count = sgh_min(SGH_BLOCK, n_frames - begin);
@@ -67,13 +67,13 @@ void sgh_stream_reset(sgh_stream *stream) {
 int64_t sgh_stream_length(const sgh_stream *stream) { return stream ? stream->length : 0; }
 
 static double log_sum(const double *terms, int64_t count) {
-    double top = -INFINITY, total = 0;
+    double largest = -INFINITY, total = 0;
     for (int64_t i = 0; i < count; i++)
-        top = terms[i] > top ? terms[i] : top;
-    if (top == -INFINITY) return top;
+        largest = terms[i] > largest ? terms[i] : largest;
+    if (largest == -INFINITY) return largest;
     for (int64_t i = 0; i < count; i++)
-        total += exp(terms[i] - top);
-    return top + log(total);
+        total += exp(terms[i] - largest);
+    return largest + log(total);
 }
 
 sgh_status sgh_stream_score(const sgh_stream *stream, int ended, double *scores) {
@@ -84,8 +84,8 @@ sgh_status sgh_stream_score(const sgh_stream *stream, int ended, double *scores)
         if (stream->length == 0)
             scores[c] = 0;
         else if (ended)
-            scores[c] = sgh_trellis_close(model, sgh_model_whole_span(model), c, stream->alpha,
-                                          stream->length, NULL);
+            scores[c] = sgh_trellis_terminate(model, sgh_model_whole_span(model), c, stream->alpha,
+                                              stream->length, NULL);
         else
             scores[c] = log_sum(stream->alpha + offsets[c], offsets[c + 1] - offsets[c]);
     return SGH_OK;
@@ -95,7 +95,7 @@ sgh_status sgh_stream_classify(const sgh_stream *stream, int ended, int64_t *bes
                                double *posteriors) {
     sgh_status status = sgh_stream_score(stream, ended, posteriors);
     if (status != SGH_OK) return status;
-    int64_t likeliest = sgh_classes_decide(stream->model, posteriors);
+    int64_t likeliest = sgh_classes_posteriors(stream->model, posteriors);
     if (best) *best = likeliest;
     return SGH_OK;
 }

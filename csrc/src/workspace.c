@@ -23,7 +23,8 @@ bool sgh_arena_retry(sgh_arena *arena, sgh_status *status) {
     *status = SGH_OK;
     if (arena->memory && needed <= arena->capacity) return false;
     free(arena->memory);
-    arena->capacity = needed + needed / 8; /* batches vary a little; do not grow for each */
+    /* The spare eighth avoids growing for each batch. */
+    arena->capacity = needed + needed / 8;
     arena->memory = needed < TOO_LARGE ? malloc((size_t)arena->capacity + SGH_ALIGNMENT) : NULL;
     if (!arena->memory) *status = SGH_ERROR_MEMORY;
     return arena->memory != NULL;
@@ -87,7 +88,7 @@ void sgh_alignment_take(sgh_alignment *alignment, const sgh_model *model, int64_
     double *rows = sgh_arena_take(arena, max_length + 2, row_bytes);
     alignment->trellis = rows ? rows + 2 * stride : NULL;
     alignment->gamma = sgh_arena_take(arena, n_posteriors, row_bytes);
-    alignment->flows = sgh_arena_take(arena, 2 * n_diagonals + 1, row_bytes);
+    alignment->xi = sgh_arena_take(arena, 2 * n_diagonals + 1, row_bytes);
     alignment->counts = sgh_arena_take(arena, n_diagonals, row_bytes);
 }
 

@@ -1,4 +1,4 @@
-/* The inside of a workspace, and the steps that the passes over a batch share. */
+/* The private layout of a workspace, and the steps that the passes over a batch share. */
 #ifndef SGH_WORKSPACE_H
 #define SGH_WORKSPACE_H
 
@@ -13,10 +13,11 @@ typedef struct sgh_arena {
     uint64_t capacity, used;
 } sgh_arena;
 
-/* The next aligned array, or NULL if the arena is too small. */
+/* Return the next aligned array, or NULL if the arena is too small; its size is counted anyway. */
 void *sgh_arena_take(sgh_arena *arena, int64_t count, int64_t size);
 
-/* End a layout. If it did not fit, grow the arena and return true. Sets *status. */
+/* End a layout. If it did not fit, grow the arena and return true, so that the caller lays it out
+ * again. *status tells whether the allocation failed. */
 bool sgh_arena_retry(sgh_arena *arena, sgh_status *status);
 
 /* Sequences that go through one span, laid end to end and cut into blocks. */
@@ -24,9 +25,9 @@ typedef struct sgh_task {
     const sgh_span *span;
     int64_t n_sequences;
     int64_t *sequences;
-    int64_t *positions; /* (n_sequences + 1): where each begins */
-    double *trellis;    /* forward rows of a kept pass, with two more rows before them */
-    char *caches;       /* the blocks' caches, unless they would be too large to keep */
+    int64_t *positions; /* (n_sequences + 1): where each sequence begins, in frames */
+    double *trellis;    /* the forward rows of a kept pass, after two rows of padding */
+    char *caches;       /* each block's density cache, or NULL if they are too large to keep */
 } sgh_task;
 
 struct sgh_workspace {
@@ -49,28 +50,29 @@ sgh_status sgh_workspace_take_tasks(sgh_workspace *workspace, const sgh_model *m
 
 /* Memory to align one sequence within its class. */
 typedef struct sgh_alignment {
-    double *trellis, *gamma, *flows, *counts;
+    double *trellis, *gamma, *xi, *counts;
 } sgh_alignment;
 
-/* Lay out an alignment with this many rows of posteriors. */
+/* Lay out an alignment for up to max_length frames, with n_posteriors rows of gamma. */
 void sgh_alignment_take(sgh_alignment *alignment, const sgh_model *model, int64_t max_length,
                         int64_t n_posteriors, sgh_arena *arena);
 
-/* Turn from the forward pass to the backward one: fill the last frame's posteriors, clear the
- * flows and counts, and return the score. */
-double sgh_alignment_turn(const sgh_alignment *alignment, const sgh_model *model,
-                          const sgh_span *span, int64_t length, double *gamma);
+/* Start the backward pass: fill gamma with the last frame's state posteriors, clear the arc
+ * posteriors and counts, and return the sequence's log-likelihood. */
+double sgh_alignment_start_backward(const sgh_alignment *alignment, const sgh_model *model,
+                                    const sgh_span *span, int64_t length, double *gamma);
 
 sgh_status sgh_workspace_take_alignment(sgh_workspace *workspace, const sgh_model *model,
                                         int64_t max_length, sgh_alignment *alignment);
 
 bool sgh_batch_is_valid(const sgh_batch *batch);
 
-/* Sort the wanted pairs of a batch into the workspace's tasks. */
+/* Assign each wanted pair of a sequence and a class to one of the workspace's tasks. */
 sgh_status sgh_batch_plan(const sgh_model *model, sgh_workspace *workspace, const sgh_batch *batch,
                           const uint8_t *wanted);
 
-/* Gather the task's block that begins at a position. *cursor starts at 0, and speeds the search. */
+/* Gather the block that begins at a frame position of the task. *cursor is any index among the
+ * task's sequences: the search starts there, and leaves it at the block's first sequence. */
 void sgh_batch_gather(const sgh_model *model, const sgh_batch *batch, const sgh_task *task,
                       int64_t position, int64_t *cursor, sgh_block *block);
 
@@ -78,22 +80,24 @@ void sgh_batch_gather(const sgh_model *model, const sgh_batch *batch, const sgh_
 sgh_status sgh_emit_block(const sgh_model *model, const sgh_span *span, const sgh_block *block,
                           const sgh_scratch *scratch, void *cache, double *rows);
 
-/* The same for any number of consecutive frames. The scratch keeps the last block's cache. */
+/* Write the state log-likelihoods of any number of consecutive frames to rows of span->stride.
+ * Afterward the scratch holds the density cache of the last block. */
 sgh_status sgh_emit_frames(const sgh_model *model, const sgh_span *span, const void *frames,
                            int64_t n_frames, const sgh_scratch *scratch, double *rows);
 
-/* Clear the two rows before a trellis, which the recursions' shifted loads touch. */
-void sgh_trellis_open(const sgh_span *span, double *rows);
+/* Clear the two rows of padding before a trellis, which the recursions' shifted loads read. */
+void sgh_trellis_clear_padding(const sgh_span *span, double *rows);
 
 /* The log exit weight of a state of class c, for a sequence of this length. */
 static inline double sgh_trellis_exit(const sgh_model *model, int64_t c, int64_t state,
                                       int64_t length) {
-    return length < model->relaxed_below[c] ? 0 : model->log_exits[state];
+    return length < model->min_exit_length[c] ? 0 : model->log_exits[state];
 }
 
-/* The score of class c, from the span's forward row at the last frame. Unless gamma is NULL, the
- * class's part of that row receives the state posteriors. */
-double sgh_trellis_close(const sgh_model *model, const sgh_span *span, int64_t c,
-                         const double *alpha, int64_t length, double *gamma);
+/* The termination step of the forward algorithm: return the log-likelihood of class c, from the
+ * span's forward row at the last frame. Unless gamma is NULL, its entries for the class's states
+ * receive their posteriors at that frame. */
+double sgh_trellis_terminate(const sgh_model *model, const sgh_span *span, int64_t c,
+                             const double *alpha, int64_t length, double *gamma);
 
 #endif

@@ -49,7 +49,7 @@ typedef struct arrays {
     double covariances[MAX_GAUSSIANS * MAX_DIMS * MAX_DIMS];
 } arrays;
 
-/* From 0 to 1, and exact in a float. */
+/* A random number from 0 to 1 that a float holds exactly. */
 static double uniform(uint32_t *seed) {
     *seed = *seed * 1664525u + 1013904223u;
     return (*seed >> 16) / 65536.0;
@@ -83,7 +83,8 @@ static void add_topology(sgh_model_spec *spec, arrays *a, int topology) {
     spec->exits = a->exits;
 }
 
-/* Sharing: 0 is none, 1 uneven mixtures that states share, 2 one pool for all mixtures. */
+/* Kinds of sharing: 0 is none, 1 is uneven mixtures that states share, 2 is one codebook for all
+ * mixtures. */
 static void add_mixtures(sgh_model_spec *spec, arrays *a, int sharing) {
     int64_t n_states = a->state_offsets[N_CLASSES];
     spec->n_mixtures = sharing == 1 ? n_states / 2 + 1 : n_states;

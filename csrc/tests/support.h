@@ -17,7 +17,7 @@ enum { N_CASES = 80, N_CLASSES = 3, N_SEQUENCES = 5, LONGEST = 131 };
 
 void check(bool holds, const char *text, const char *file, int line);
 
-/* Zeroed memory. The test ends if there is none. */
+/* Allocate zeroed memory, and abort the test if that fails. */
 void *zeros(int64_t count, size_t size);
 
 /* Whether arrays agree to a tolerance, relative to 1 or to the largest finite expected value. */
@@ -49,7 +49,7 @@ void results_free(results *r);
 /* The content of a file, for the caller to free. */
 unsigned char *read_file(const char *path, int64_t *size);
 
-/* Mend the checksum of a model file, so that damage gets past it. */
+/* Recompute the checksum of a model file, so that the loader's later checks meet the damage. */
 void reseal(unsigned char *file, int64_t size);
 
 /* Load the bytes and, if they make a model, use it in every way. Returns the status of the load. */

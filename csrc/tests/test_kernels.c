@@ -32,7 +32,8 @@ static void compare_kernels(int number, sgh_workspace *workspace) {
 int main(void) {
     const char *wanted = getenv("SGH_EXPECTED_KERNEL");
     CHECK(!wanted || strcmp(sgh_cpu_kernel(), wanted) == 0);
-    sgh_workspace *workspace; /* one for all, as it must serve any model after any other */
+    /* One workspace must serve any model after any other. */
+    sgh_workspace *workspace;
     CHECK_OK(sgh_workspace_create(&workspace));
     for (int number = 0; number < N_CASES; number++)
         compare_kernels(number, workspace);

@@ -61,8 +61,8 @@ typedef struct sgh_function_list {
 #        error "include ssl_gmm_hmm_python.h in place of ssl_gmm_hmm.h, or before it"
 #    endif
 
-/* These turn each declaration in ssl_gmm_hmm.h into a pointer, and each call into one through it.
- */
+/* These macros turn each function of ssl_gmm_hmm.h into a static function pointer, which
+ * sgh_import() sets. */
 #    define SGH_API static
 #    define sgh_version (*sgh_version_pointer)
 #    define sgh_status_message (*sgh_status_message_pointer)

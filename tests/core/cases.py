@@ -38,7 +38,7 @@ def random_gaussians(rng, count, n_dims, kind, spread):
 
 
 def random_weights(rng, n_states, sharing, n_mix):
-    """Each state's mixture, the table of weights, and the size of the pool."""
+    """Each state's mixture, the table of weights, and the number of Gaussians."""
     n_mixtures = max(2, n_states // 2) if sharing in ("states", "codebook+states") else n_states
     state_mixture = np.arange(n_states) % n_mixtures
     if sharing.startswith("codebook"):
@@ -68,7 +68,7 @@ def random_model(
     exits = np.concatenate([start[::-1] * rng.uniform(0.3, 1.5, len(start)) for start in starts])
     symbols = kind == "symbols"
     sharing = f"codebook+{sharing}" if symbols else sharing
-    state_mixture, weights, pool = random_weights(rng, sum(states), sharing, n_mix)
+    state_mixture, weights, n_gaussians = random_weights(rng, sum(states), sharing, n_mix)
     arcs = [0.9 * random_rows(rng, arc_mask(rng, topology, n)) for n in states]
     return Model(
         priors=Table.from_dense(np.full((1, len(states)), 1 / len(states))),
@@ -79,7 +79,7 @@ def random_model(
         strict_exit=strict,
         state_mixture=state_mixture,
         weights=weights,
-        gaussians=None if symbols else random_gaussians(rng, pool, n_dims, kind, spread),
+        gaussians=None if symbols else random_gaussians(rng, n_gaussians, n_dims, kind, spread),
         alphabet=np.arange(n_mix) if symbols else None,
     )
 

@@ -82,9 +82,11 @@ def test_scores(expected, dtype):
 
 def test_posteriors(expected, dtype):
     engine, frames, offsets = prepare(expected, dtype)
-    rows = engine.posteriors(frames, offsets, expected.classes)
-    padded = [np.pad(p, [(0, 0), (0, rows.shape[1] - p.shape[1])]) for p in expected.posteriors]
-    assert_close(rows, np.concatenate(padded), dtype)
+    posteriors = engine.posteriors(frames, offsets, expected.classes)
+    padded = [
+        np.pad(p, [(0, 0), (0, posteriors.shape[1] - p.shape[1])]) for p in expected.posteriors
+    ]
+    assert_close(posteriors, np.concatenate(padded), dtype)
 
 
 @pytest.mark.parametrize("sparse", [False, True])

@@ -33,8 +33,8 @@ def enumerated(name):
     P[-1, 1:] = 0
     P /= P.sum(axis=1, keepdims=True)
     weights = rng.uniform(0.5, 2, len(X))
-    rows = [reference.curvature(model, x, p) for x, p in zip(X, P, strict=True)]
-    return model, X, P, weights, {key: weights @ [row[key] for row in rows] for key in rows[0]}
+    terms = [reference.curvature(model, x, p) for x, p in zip(X, P, strict=True)]
+    return model, X, P, weights, {key: weights @ [term[key] for term in terms] for key in terms[0]}
 
 
 def score(model, X, dtype):
