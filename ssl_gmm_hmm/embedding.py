@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Chain", "Mixtures", "Stream"]
 
-_KEPT_FRAMES = 8192  # bounds the memory of a pass that is kept for its counts
+_KEPT_FRAMES = 8192  # The frames per chunk, which bound the memory of a stored forward pass.
 
 
 class Mixtures:
@@ -43,6 +43,12 @@ class Mixtures:
     ----------
     model : Model
         Has a class of one state per mixture. `model.reestimated(statistics)` is the M-step.
+
+    Examples:
+    >>> mixtures = Mixtures([[1], [1]], means=[[[0.0]], [[3.0]]], covariances=np.ones((2, 1, 1)))
+    >>> mixtures.log_likelihood([[0.0], [2.0]]).round(2)
+    array([[-0.92, -5.42],
+           [-2.92, -1.42]])
     """
 
     def __init__(
@@ -56,7 +62,18 @@ class Mixtures:
 
     @classmethod
     def from_model(cls, model: Model) -> Self:
-        """The emissions of a trained model: a mixture for each state, through all its classes."""
+        """Take the emissions of a trained model.
+
+        Parameters
+        ----------
+        model : Model
+            Such as a classifier's ``model_``.
+
+        Returns
+        -------
+        Mixtures
+            A mixture for each state of the model, through all its classes in order.
+        """
         n = model.n_states
         identity = Table(np.arange(n + 1), np.arange(n), np.ones(n))
         mixtures = cls.__new__(cls)
@@ -71,20 +88,40 @@ class Mixtures:
         return mixtures
 
     def log_likelihood(self, frames: Any, *, out: np.ndarray | None = None) -> np.ndarray:
-        """log p(frame | mixture), of shape (n_frames, n_mixtures)."""
-        frames = _frames(self.model, frames)
+        """Compute log p(frame | mixture).
+
+        Parameters
+        ----------
+        frames : array-like of shape (n_frames, n_features)
+        out : float64 ndarray of shape (n_frames, n_mixtures), optional
+            A C-contiguous array to fill.
+
+        Returns
+        -------
+        ndarray of shape (n_frames, n_mixtures)
+        """
+        frames = _core_frames(self.model, frames)
         out = _output(out, (len(frames), self.model.n_states), frames)
         with _naming_bad_frames(frames):
             self.model.engine(frames.dtype).state_scores(frames, out)
         return out
 
     def accumulate(self, frames: Any, posteriors: Any) -> Statistics:
-        """The statistics of the frames, under a weight (n_frames, n_mixtures) for each mixture.
+        """Accumulate the sufficient statistics of the frames.
 
-        Within a mixture, a frame is divided among the Gaussians by Bayes' rule. Mixture m's
-        Gaussian k is row `m * n_mix + k` of the result, whose moments are about the means.
+        Parameters
+        ----------
+        frames : array-like of shape (n_frames, n_features)
+        posteriors : array-like of shape (n_frames, n_mixtures)
+            The weight of each frame in each mixture. Within a mixture, it is divided among the
+            Gaussians by Bayes' rule.
+
+        Returns
+        -------
+        Statistics
+            Gaussian k of mixture m has the index ``m * n_mix + k``. Moments are about the means.
         """
-        data, shape = Dataset(_rows(self.model, frames)), np.shape(posteriors)
+        data, shape = Dataset(_frame_matrix(self.model, frames)), np.shape(posteriors)
         if shape != (wanted := (len(data), self.model.n_states)):
             raise ValueError(f"posteriors must have the shape {wanted}, not {shape}")
         return self.model.accumulate(data, posteriors)
@@ -104,6 +141,14 @@ class Chain:
     transitions : array-like of shape (n_states, n_states)
     exits : array-like of shape (n_states,), optional
         The weight of ending in each state, by default 1. None of these is a logarithm.
+
+    Examples:
+    >>> chain = Chain(start=[1, 0], transitions=[[0.5, 0.5], [0, 1]], exits=[0, 1])
+    >>> scores = np.log([[0.9, 0.1], [0.8, 0.2], [0.1, 0.9]])
+    >>> chain.viterbi(scores)[1].tolist()
+    [0, 0, 1]
+    >>> chain.forward_backward(scores)[1][1].round(2)
+    array([0.67, 0.33])
     """
 
     def __init__(self, start: Any, transitions: Any, exits: Any = None) -> None:
@@ -137,39 +182,77 @@ class Chain:
     def forward_backward(
         self, scores: Any, lengths: Any = None, *, out: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each sequence's log-likelihood, and the state posteriors (n_frames, n_states).
+        """Run the forward-backward algorithm.
 
-        The posteriors are also the gradient of the summed log-likelihood by `scores`.
+        Parameters
+        ----------
+        scores : array-like of shape (n_frames, n_states)
+        lengths : array-like of shape (n_sequences,), optional
+            The frames of each sequence. By default all frames are one sequence.
+        out : float64 ndarray of shape (n_frames, n_states), optional
+            A C-contiguous array to fill with the posteriors.
+
+        Returns
+        -------
+        log_probs : ndarray of shape (n_sequences,)
+        posteriors : ndarray of shape (n_frames, n_states)
+            They are also the gradient of the summed log-likelihood with respect to `scores`.
         """
         handle, scores, offsets = self._batch(scores, lengths)
-        out, totals = _output(out, scores.shape, scores), np.empty(len(offsets) - 1)
+        out, log_probs = _output(out, scores.shape, scores), np.empty(len(offsets) - 1)
         with _naming_bad_frames(scores, allowed=-np.inf):
-            classes = np.zeros(len(totals), np.int64)
-            _core.Workspace().posteriors(handle, scores, offsets, classes, out, totals)
-        return totals, out
+            classes = np.zeros(len(log_probs), np.int64)
+            _core.Workspace().posteriors(handle, scores, offsets, classes, out, log_probs)
+        return log_probs, out
 
     def viterbi(self, scores: Any, lengths: Any = None) -> tuple[np.ndarray, np.ndarray]:
-        """The log-probability of each sequence's best path, and each frame's state on it."""
+        """Find each sequence's most probable path.
+
+        Parameters
+        ----------
+        scores : array-like of shape (n_frames, n_states)
+        lengths : array-like of shape (n_sequences,), optional
+            The frames of each sequence. By default all frames are one sequence.
+
+        Returns
+        -------
+        log_probabilities : ndarray of shape (n_sequences,)
+        states : int32 ndarray of shape (n_frames,)
+        """
         handle, scores, offsets = self._batch(scores, lengths)
-        states, totals = np.empty(len(scores), np.int32), np.empty(len(offsets) - 1)
+        states, log_probs = np.empty(len(scores), np.int32), np.empty(len(offsets) - 1)
         with _naming_bad_frames(scores, allowed=-np.inf):
-            classes = np.zeros(len(totals), np.int64)
-            _core.Workspace().viterbi(handle, scores, offsets, classes, states, totals)
-        return totals, states
+            classes = np.zeros(len(log_probs), np.int64)
+            _core.Workspace().viterbi(handle, scores, offsets, classes, states, log_probs)
+        return log_probs, states
 
     def accumulate(self, scores: Any, lengths: Any = None) -> tuple[np.ndarray, np.ndarray]:
-        """The expected counts of starts (n_states,) and of transitions (n_states, n_states)."""
+        """Compute the expected counts of starts and transitions, summed over the sequences.
+
+        Parameters
+        ----------
+        scores : array-like of shape (n_frames, n_states)
+        lengths : array-like of shape (n_sequences,), optional
+            The frames of each sequence. By default all frames are one sequence.
+
+        Returns
+        -------
+        start : ndarray of shape (n_states,)
+        transitions : ndarray of shape (n_states, n_states)
+        """
         handle, scores, offsets = self._batch(scores, lengths)
         counts = SimpleNamespace(
             start=np.zeros_like(self._start.values), transitions=np.zeros_like(self._arcs.values)
         )
         workspace = _core.Workspace()
         with _naming_bad_frames(scores, allowed=-np.inf):
-            for rows in split_rows(offsets, _KEPT_FRAMES):
-                own = offsets[rows.start : rows.stop + 1]
-                kept = workspace.score(handle, scores, own, None, True, np.empty(len(own) - 1))
+            for chunk in split_rows(offsets, _KEPT_FRAMES):
+                bounds = offsets[chunk.start : chunk.stop + 1]
+                kept = workspace.score(
+                    handle, scores, bounds, None, True, np.empty(len(bounds) - 1)
+                )
                 assert kept is not None
-                kept.accumulate(np.ones((1, len(own) - 1)), counts)
+                kept.accumulate(np.ones((1, len(bounds) - 1)), counts)
         start = replace(self._start, values=counts.start).to_dense(self.n_states)[0]
         return start, replace(self._arcs, values=counts.transitions).to_dense(self.n_states)
 
@@ -196,6 +279,15 @@ class Stream:
     Parameters
     ----------
     classifier : fitted GMMClassifier or HMMClassifier
+
+    Examples:
+    >>> from ssl_gmm_hmm import HMMClassifier
+    >>> X = np.random.default_rng(0).normal(size=(10, 20, 2))
+    >>> X[5:] += 3
+    >>> classifier = HMMClassifier(2, 1, criterion="ml").fit(X, ["low"] * 5 + ["high"] * 5)
+    >>> stream = Stream(classifier)
+    >>> print(stream.push(X[-1, :4]).predict(), stream.n_frames)
+    high 4
     """
 
     def __init__(self, classifier: "Classifier") -> None:
@@ -207,15 +299,22 @@ class Stream:
 
     @property
     def n_frames(self) -> int:
-        """The frames since the last reset."""
+        """The number of frames since the last reset."""
         return 0 if self._stream is None else self._stream.length
 
     def push(self, frames: Any) -> Self:
-        """Append a frame or an array of them. After an error the stream is as it was.
+        """Append frames to the sequence. After an error the stream is as it was.
 
-        A sequence's first frames set its precision.
+        Parameters
+        ----------
+        frames : array-like of shape (n_frames, n_features) or (n_features,)
+            Symbols, for a categorical model. A sequence's first frames set its precision.
+
+        Returns
+        -------
+        self
         """
-        frames = _frames(self._model, frames)
+        frames = _core_frames(self._model, frames)
         if self._stream is None or (frames.dtype != self._dtype and not self.n_frames):
             self._stream, self._dtype = self._model.engine(frames.dtype).stream(), frames.dtype
         frames = frames.astype(self._dtype, copy=False)
@@ -229,46 +328,79 @@ class Stream:
             self._stream.reset()
 
     def log_likelihood(self, *, ended: bool = False) -> np.ndarray:
-        """log p(frames so far | c), of shape (n_classes,)."""
+        """Compute log p(frames so far | class).
+
+        Parameters
+        ----------
+        ended : bool, default False
+            Whether the sequence is complete, so that its paths must end in a final state.
+
+        Returns
+        -------
+        ndarray of shape (n_classes,)
+            In the order of the classifier's ``classes_``. Before any frame, zeros.
+        """
         scores = np.zeros(self._model.n_classes)
         if self._stream is not None:
             self._stream.score(ended, scores)
         return scores
 
     def predict_proba(self, *, ended: bool = False) -> np.ndarray:
-        """P(c | frames so far), in the order of `classes_`. Before any frame, the priors."""
+        """Compute P(class | frames so far).
+
+        Parameters
+        ----------
+        ended : bool, default False
+            As in `log_likelihood`.
+
+        Returns
+        -------
+        ndarray of shape (n_classes,)
+            In the order of the classifier's ``classes_``. Before any frame, the class priors.
+        """
         joint = self.log_likelihood(ended=ended) + self._model.log_priors
-        if (top := joint.max()) == -np.inf:
+        if (largest := joint.max()) == -np.inf:
             raise ValueError(f"every class gives these {self.n_frames} frames the probability 0")
-        odds = np.exp(joint - top)
-        return odds / odds.sum()
+        relative = np.exp(joint - largest)
+        return relative / relative.sum()
 
     def predict(self, *, ended: bool = False) -> Any:
-        """The likeliest class."""
+        """Find the most probable class, given the frames so far.
+
+        Parameters
+        ----------
+        ended : bool, default False
+            As in `log_likelihood`.
+
+        Returns
+        -------
+        label
+            One of the classifier's ``classes_``.
+        """
         return self._classes[self.predict_proba(ended=ended).argmax()]
 
 
-def _rows(model: Model, frames: Any) -> np.ndarray:
-    """`frames`, one frame, or a string of symbols, as an array with a row per frame."""
+def _frame_matrix(model: Model, frames: Any) -> np.ndarray:
+    """Shape several frames, one frame, or a string of symbols as (n_frames, n_features)."""
     if isinstance(frames, str) and model.alphabet is not None and frames not in model.alphabet:
         frames = list(frames)
-    rows, dims = np.asarray(frames), model.n_features
-    if rows.ndim < 2 and (dims == 1 or rows.size in (0, dims)):
-        return rows.reshape(-1, dims)
-    if rows.ndim != 2 or rows.shape[1] != dims:
-        raise ValueError(f"frames must have the shape (n_frames, {dims}), not {rows.shape}")
-    return rows
+    matrix, dims = np.asarray(frames), model.n_features
+    if matrix.ndim < 2 and (dims == 1 or matrix.size in (0, dims)):
+        return matrix.reshape(-1, dims)
+    if matrix.ndim != 2 or matrix.shape[1] != dims:
+        raise ValueError(f"frames must have the shape (n_frames, {dims}), not {matrix.shape}")
+    return matrix
 
 
-def _frames(model: Model, frames: Any) -> np.ndarray:
-    """`frames` as the core reads them."""
-    rows = _rows(model, frames)
+def _core_frames(model: Model, frames: Any) -> np.ndarray:
+    """Convert `frames` to the contiguous floats or symbol codes that the C core reads."""
+    matrix = _frame_matrix(model, frames)
     if model.alphabet is not None:
-        return model.conform(rows[None]).frames if len(rows) else rows.astype(np.int32)
-    if rows.dtype.kind not in "biuf":
-        raise ValueError(f"frames must hold real numbers, not {rows.dtype}")
-    single = rows.dtype.kind == "f" and rows.dtype.itemsize <= 4
-    return np.require(rows, np.float32 if single else np.float64, ["C", "A"])
+        return model.conform(matrix[None]).frames if len(matrix) else matrix.astype(np.int32)
+    if matrix.dtype.kind not in "biuf":
+        raise ValueError(f"frames must hold real numbers, not {matrix.dtype}")
+    single = matrix.dtype.kind == "f" and matrix.dtype.itemsize <= 4
+    return np.require(matrix, np.float32 if single else np.float64, ["C", "A"])
 
 
 def _output(out: np.ndarray | None, shape: tuple[int, ...], given: np.ndarray) -> np.ndarray:
@@ -285,12 +417,13 @@ def _output(out: np.ndarray | None, shape: tuple[int, ...], given: np.ndarray) -
 
 @contextmanager
 def _naming_bad_frames(frames: np.ndarray, allowed: float = 0.0) -> Iterator[None]:
-    """The core checks the frames as it goes, so they are searched only once it has objected."""
+    """Name the first non-finite value if the C core refuses the frames.
+
+    The core checks frames as it reads them, so valid input costs no search here.
+    """
     try:
         yield
     except ValueError:
-        for row, column in np.argwhere(~np.isfinite(frames) & (frames != allowed)):
-            raise ValueError(
-                f"frame {row} holds {frames[row, column]} in column {column}"
-            ) from None
+        for t, column in np.argwhere(~np.isfinite(frames) & (frames != allowed)):
+            raise ValueError(f"frame {t} holds {frames[t, column]} in column {column}") from None
         raise

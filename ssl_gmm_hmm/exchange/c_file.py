@@ -17,14 +17,39 @@ VERSION = 1
 
 
 def export_c(classifier: Classifier, path: PathLike) -> None:
-    """Write a file for the C library's `sgh_model_load_file`, atomically. Any model fits in it."""
+    """Write a file for the C library's `sgh_model_load_file`, atomically.
+
+    Parameters
+    ----------
+    classifier : fitted GMMClassifier or HMMClassifier
+        With any topology and kind of emission.
+    path : path
+        By convention it ends in ".sgh".
+    """
     content = c_model_bytes(classifier)
     with atomic_write(path) as file:
         file.write(content)
 
 
 def c_model_bytes(classifier: Classifier) -> bytes:
-    """The content of the file of `export_c`, for the C library's `sgh_model_load_bytes`."""
+    """Serialize a classifier for the C library's `sgh_model_load_bytes`.
+
+    Parameters
+    ----------
+    classifier : fitted GMMClassifier or HMMClassifier
+
+    Returns
+    -------
+    bytes
+        The content of the file that `export_c` writes.
+
+    Examples
+    --------
+    >>> from ssl_gmm_hmm import GMMClassifier
+    >>> classifier = GMMClassifier(1, criterion="ml").fit([[0], [1], [5], [6]], [0, 0, 1, 1])
+    >>> c_model_bytes(classifier)[:8]
+    b'SGHMODEL'
+    """
     model = fitted_model(classifier)
     gaussians, columns = model.gaussians, getattr(classifier, "feature_names_in_", None)
     symbols = [] if model.alphabet is None else model.alphabet.tolist()
@@ -38,7 +63,7 @@ def c_model_bytes(classifier: Classifier) -> bytes:
     text = "".join(f"{string}\0" for string in strings).encode()
 
     sizes = [
-        gaussians is None,  # as sgh_emission and sgh_covariance number them
+        gaussians is None,  # The first two are values of sgh_emission and sgh_covariance.
         0 if gaussians is None else COVARIANCE_TYPES.index(gaussians.covariance_type),
         model.strict_exit,
         model.n_classes,

@@ -1,6 +1,7 @@
 """The grammar of HTK's text model files (HTK Book, "The HMM Definition Language").
 
-A use of a macro gives the very object that was defined, so sharing is identity.
+Each use of a macro yields the object that the macro defined, so tied parameters are the same
+Python object.
 """
 
 from collections.abc import Callable
@@ -11,11 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..io.files import PathLike, plain_name, problem, quoted, text_lines
-from .htk_syntax import DLOG_SCALE, DLOG_ZERO, PARAMETER_KIND, TOKEN, read_name
-from .parts import distribution
+from .htk_syntax import DLOG_SCALE, DLOG_ZERO, MAX_COUNT, PARAMETER_KIND, TOKEN, read_name
 from .tokens import Tokens, first_bytes
 
-_MAX_MIXTURE = 32767  # HTK counts in 16 bits
 _UNSUPPORTED = {
     token: feature
     for feature, tokens in {
@@ -127,8 +126,8 @@ class Parser:
             raise self._tokens.fail(message)
         return self.macros[letter][name]
 
-    def _either(self, letter: str) -> Any:
-        """A use of a macro, or a definition in place."""
+    def _macro_or_inline(self, letter: str) -> Any:
+        """Parse the use of a macro of this type, or else a definition in place."""
         if self._tokens.accept(f"~{letter}"):
             return self._macro(letter, self._name())
         return self._rules[letter]()
@@ -155,7 +154,7 @@ class Parser:
             elif token.startswith("<") and PARAMETER_KIND.fullmatch(token[1:-1]):
                 tokens.take()
                 known = self.options.get("kind", "")
-                if set(known.split("_")) != set(token[1:-1].split("_")):  # in any order
+                if set(known.split("_")) != set(token[1:-1].split("_")):  # The order is free.
                     self._set("kind", token[1:-1])
             elif not any(map(tokens.accept, ("<NullD>", "<DiagC>", "<FullC>"))):
                 return
@@ -177,37 +176,38 @@ class Parser:
             number = tokens.count("the number of a state")
             if number in states or not 1 < number < size:
                 raise tokens.fail(f"<State> {number} is repeated or outside 2 to {size - 1}")
-            states[number] = self._either("s")
+            states[number] = self._macro_or_inline("s")
         if len(states) < size - 2:
             missing = next(number for number in range(2, size) if number not in states)
             raise tokens.unexpected(f"<State> {missing}", tokens.peek())
-        transitions = self._either("t")
+        transitions = self._macro_or_inline("t")
         if len(transitions) != size:
             raise tokens.fail(f"<TransP> is for {len(transitions)} states, but the HMM has {size}")
         tokens.expect("<EndHMM>")
         return Hmm([states[number] for number in sorted(states)], transitions)
 
     def _transitions(self) -> np.ndarray:
-        self._tokens.expect("<TransP>")
-        size = self._tokens.count("the number of states")
+        tokens = self._tokens
+        tokens.expect("<TransP>")
+        size = tokens.count("the number of states")
         rows = [
-            self._distribution(self._tokens.numbers(size), f"the transitions of state {number}")
+            tokens.distribution(tokens.numbers(size), f"the transitions of state {number}")
             for number in range(1, size)
         ]
-        self._tokens.numbers(size)  # HTK ignores the exit state's row too
+        tokens.numbers(size)  # Skip the exit state's row, which HTK ignores too.
         matrix = np.array([*rows, np.zeros(size)])
         if matrix[:, 0].any():
-            raise self._tokens.fail("transitions into the entry state are not supported")
+            raise tokens.fail("transitions into the entry state are not supported")
         return matrix
 
     def _state(self) -> State:
         tokens = self._tokens
         size = self._mixture_size()
         if tokens.peek().upper() in ("<SWEIGHTS>", "~W"):
-            self._either("w")
+            self._macro_or_inline("w")
         if tokens.accept("<Stream>") and tokens.count("the number of a stream") > 1:
             raise tokens.fail("multiple streams are not supported")
-        size = self._mixture_size(size)  # later versions of HTK write it here
+        size = self._mixture_size(size)  # Later versions of HTK write <NumMixes> here.
         if tokens.accept("<TMix>"):
             name = self._name()
             gaussians = [self._macro("m", f"{name}{number + 1}") for number in range(size)]
@@ -219,31 +219,31 @@ class Parser:
             weights = np.exp(codes / DLOG_SCALE) * (codes < DLOG_ZERO)
         else:
             weights, gaussians = self._components(size)
-        return State(self._distribution(weights, "the weights of the state before"), gaussians)
+        return State(tokens.distribution(weights, "the weights of the state before"), gaussians)
 
     def _mixture_size(self, default: int = 1) -> int:
         size = self._tokens.count("a size") if self._tokens.accept("<NumMixes>") else default
-        if size > _MAX_MIXTURE:
-            raise self._tokens.fail(f"<NumMixes> is {size}, but HTK allows {_MAX_MIXTURE}")
+        if size > MAX_COUNT:
+            raise self._tokens.fail(f"<NumMixes> is {size}, but HTK allows {MAX_COUNT}")
         return size
 
     def _components(self, size: int) -> tuple[np.ndarray, list[Gaussian]]:
-        """HTK leaves out the components whose weight has vanished, so there may be gaps."""
+        """Parse a mixture. Its numbers may have gaps, as HTK omits components of tiny weight."""
         tokens = self._tokens
         if size == 1 and tokens.peek().upper() != "<MIXTURE>":
-            return np.ones(1), [self._either("m")]
+            return np.ones(1), [self._macro_or_inline("m")]
         found: dict[int, tuple[float, Gaussian]] = {}
         while not found or tokens.peek().upper() == "<MIXTURE>":
             tokens.expect("<Mixture>")
             number = tokens.count("the number of a component")
             if number in found or number > size:
                 raise tokens.fail(f"<Mixture> {number} is repeated or above <NumMixes> {size}")
-            found[number] = tokens.numbers(1)[0], self._either("m")
+            found[number] = tokens.numbers(1)[0], self._macro_or_inline("m")
         weights, gaussians = zip(*(found[number] for number in sorted(found)), strict=True)
         return np.array(weights), list(gaussians)
 
     def _repeated_numbers(self, size: int) -> np.ndarray:
-        """Numbers where `value*count` is a run."""
+        """Parse `size` numbers, among which `value*count` stands for a run."""
         values: list[float] = []
         while len(values) < size:
             value = self._tokens.numbers(1)[0]
@@ -260,11 +260,12 @@ class Parser:
 
     def _gaussian(self) -> Gaussian:
         tokens = self._tokens
-        if tokens.accept("<RClass>"):  # only a tag for HTK's own adaptation
+        if tokens.accept("<RClass>"):  # The regression class matters only to HTK's adaptation.
             tokens.numbers(1)
-        mean = self._either("u")
-        covariance = self._either("i" if tokens.peek().upper() in ("<INVCOVAR>", "~I") else "v")
-        if tokens.accept("<GConst>"):  # follows from the covariance
+        mean = self._macro_or_inline("u")
+        is_matrix = tokens.peek().upper() in ("<INVCOVAR>", "~I")
+        covariance = self._macro_or_inline("i" if is_matrix else "v")
+        if tokens.accept("<GConst>"):  # The constant is computed from the covariance instead.
             tokens.numbers(1)
         return Gaussian(mean, covariance)
 
@@ -285,14 +286,8 @@ class Parser:
         triangle = self._tokens.numbers(dims * (dims + 1) // 2)
         precision = np.zeros((dims, dims))
         precision.T[np.triu_indices(dims)] = triangle
-        try:
-            inverse_factor = np.linalg.inv(np.linalg.cholesky(precision))  # reads the lower half
+        try:  # The Cholesky factorization reads only the lower triangle.
+            inverse_factor = np.linalg.inv(np.linalg.cholesky(precision))
         except np.linalg.LinAlgError:
             raise self._tokens.fail("<InvCovar> is not positive definite") from None
         return inverse_factor.T @ inverse_factor
-
-    def _distribution(self, values: np.ndarray, what: str) -> np.ndarray:
-        try:
-            return distribution(values, what)
-        except ValueError as error:
-            raise self._tokens.fail(str(error)) from None

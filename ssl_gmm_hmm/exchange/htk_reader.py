@@ -17,14 +17,31 @@ from .parts import Chain, Mixture, assemble
 
 
 def import_htk(*paths: PathLike, encoding: str | None = None) -> HMMClassifier:
-    """Read an HTK text model set: a class per HMM, in the order of the files, with equal priors.
+    """Read an HTK text model set.
 
     Parameters
     ----------
     *paths : path
         The files, plain or gzipped, in the order of HTK's -H options: "macros", "hmmdefs".
     encoding : str, optional
-        That of the names, if not UTF-8.
+        The encoding of the names, if it is not UTF-8.
+
+    Returns
+    -------
+    HMMClassifier
+        It has a class per HMM, in the order of the files, and equal class priors.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> text = '''~o <VecSize> 1 <USER> ~h "yes" <BeginHMM> <NumStates> 3
+    ... <State> 2 <Mean> 1 0.0 <Variance> 1 1.0
+    ... <TransP> 3  0 1 0  0 0.9 0.1  0 0 0 <EndHMM>'''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "hmmdefs")
+    ...     _ = path.write_text(text)
+    ...     import_htk(path).classes_.tolist()
+    ['yes']
     """
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise TypeError("import_htk takes one or more paths, each as an argument of its own")
@@ -33,7 +50,7 @@ def import_htk(*paths: PathLike, encoding: str | None = None) -> HMMClassifier:
     except LookupError:
         raise ValueError(f"there is no encoding {encoding!r}") from None
     parser = Parser(encoding)
-    with np.errstate(all="ignore"):  # the checks of the model name what has overflowed
+    with np.errstate(all="ignore"):  # The model's own checks report any overflow.
         for path in paths:
             parser.read(path)
         try:
@@ -81,23 +98,23 @@ def _build(parser: Parser) -> tuple[Model, dict[str, Any]]:
 
 
 def _numbered(objects: Iterable[Any]) -> dict[Any, int]:
-    """A number for each distinct object, in order."""
+    """Number the distinct objects in the order of their first occurrence."""
     return {item: number for number, item in enumerate(dict.fromkeys(objects))}
 
 
 def _uses(macros: dict[str, Any], objects: Iterable[Any]) -> dict[str, list[int]]:
-    """For each macro in use, the places among `objects` that are that macro."""
+    """Map the name of each macro in use to the indices of the `objects` that are that macro."""
     names = {id(item): name for name, item in macros.items()}
     uses: dict[str, list[int]] = {}
-    for place, item in enumerate(objects):
+    for index, item in enumerate(objects):
         if id(item) in names:
-            uses.setdefault(names[id(item)], []).append(place)
+            uses.setdefault(names[id(item)], []).append(index)
     return uses
 
 
 def _mixture(state: State, numbers: dict[Gaussian, int]) -> Mixture:
-    members = [numbers[gaussian] for gaussian in state.gaussians] or range(len(state.weights))
-    return Mixture(state.weights, np.array(members))
+    components = [numbers[gaussian] for gaussian in state.gaussians] or range(len(state.weights))
+    return Mixture(state.weights, np.array(components))
 
 
 def _emissions(
@@ -110,20 +127,20 @@ def _emissions(
     if not all(state.gaussians for state in states):
         raise ValueError("discrete states (<DProb>) beside Gaussian ones are not supported")
     means = np.array([gaussian.mean for gaussian in gaussians])
-    spreads = [gaussian.covariance for gaussian in gaussians]
-    if all(spread.ndim == 1 for spread in spreads):
-        pool = Gaussians.from_arrays(means, np.array(spreads), "diag")
+    covariances = [gaussian.covariance for gaussian in gaussians]
+    if all(cov.ndim == 1 for cov in covariances):
+        diagonal = Gaussians.from_arrays(means, np.array(covariances), "diag")
         if floor is None:
-            return pool
-        return replace(pool, floor=np.minimum(floor, pool.covariances.min(axis=0)))
-    if len(spreads) > 1 and all(spread is spreads[0] for spread in spreads):
-        return Gaussians.from_arrays(means, spreads[0], "tied")
-    matrices = [np.diag(spread) if spread.ndim == 1 else spread for spread in spreads]
+            return diagonal
+        return replace(diagonal, floor=np.minimum(floor, diagonal.covariances.min(axis=0)))
+    if len(covariances) > 1 and all(cov is covariances[0] for cov in covariances):
+        return Gaussians.from_arrays(means, covariances[0], "tied")
+    matrices = [np.diag(cov) if cov.ndim == 1 else cov for cov in covariances]
     return Gaussians.from_arrays(means, np.array(matrices), "full")
 
 
 def _labels(names: list[str]) -> list[str] | list[int]:
-    """Whole numbers come back as numbers, as they were before `export_htk`."""
+    """Turn names that are all whole numbers into integers, as they were before `export_htk`."""
     if all(re.fullmatch("0|[1-9][0-9]{0,17}", name) for name in names):
         return [int(name) for name in names]
     return names

@@ -4,8 +4,9 @@ import re
 
 from ..io.htk import KINDS
 
-DLOG_SCALE = -2371.8  # a discrete probability p is stored as DLOG_SCALE · log p
-DLOG_ZERO = 32767  # and this stands for 0
+DLOG_SCALE = -2371.8  # A discrete probability p is stored as DLOG_SCALE · log p.
+DLOG_ZERO = 32767  # This stored value stands for the probability 0.
+MAX_COUNT = 32767  # HTK stores the numbers of dimensions, states and components in 16 bits.
 FLOOR_MACRO = "varFloor1"
 
 PARAMETER_KIND = re.compile(f"(?:{'|'.join([*KINDS, 'ANON'])})(?:_[ENDACZK0VT])*")

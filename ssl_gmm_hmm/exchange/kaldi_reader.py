@@ -12,7 +12,7 @@ import numpy as np
 from ..estimators import GMMClassifier
 from ..io.files import Line, PathLike, open_binary, problem, text_lines
 from ..models import Gaussians
-from .parts import ONE_STATE, assemble, distribution, untied
+from .parts import ONE_STATE, assemble, untied
 from .tokens import Tokens, first_bytes
 
 BINARY_MARK = b"\0B"
@@ -28,14 +28,22 @@ _UNSUPPORTED = {
 }
 _FIRST = {_OPEN, "<DIMENSION>", "<DiagGMM>", "<DiagGMMBegin>", *_UNSUPPORTED}
 
-Gmm = tuple[np.ndarray, np.ndarray, np.ndarray]  # weights, means, variances
+Gmm = tuple[np.ndarray, np.ndarray, np.ndarray]  # These are weights, means and variances.
 
 
 def import_kaldi(path: PathLike) -> GMMClassifier:
-    """Read a DiagGmm (.dubm) or the GMMs of a .mdl, in text or binary form, plain or gzipped.
+    """Read a Kaldi DiagGmm (.dubm), or the GMMs of an acoustic model (.mdl).
 
-    Class k is pdf k, and all have the same prior. The transition model plays no role in the
-    scores; it is kept for `export_kaldi`.
+    Parameters
+    ----------
+    path : path
+        A file in text or binary form, plain or gzipped.
+
+    Returns
+    -------
+    GMMClassifier
+        Class k is pdf k, and all have the same prior. The transition model plays no role in the
+        scores; it is kept for `export_kaldi`.
     """
     with _opened(path) as source, np.errstate(all="ignore"):
         origin: dict[str, Any] = {"format": "kaldi", "binary": isinstance(source, _Binary)}
@@ -61,7 +69,7 @@ def import_kaldi(path: PathLike) -> GMMClassifier:
 def looks_like_kaldi(path: PathLike) -> bool:
     """Whether a file begins as Kaldi's models do."""
     head = first_bytes(path)
-    first = re.search(rb"~|<\w+>", head.replace(b"\0", b""))  # without the zeros of UTF-16
+    first = re.search(rb"~|<\w+>", head.replace(b"\0", b""))  # UTF-16 text has null bytes.
     return head.startswith(BINARY_MARK) or (first is not None and first[0].decode() in _FIRST)
 
 
@@ -90,7 +98,7 @@ class _Text(Tokens):
         self.expect("]")
 
     def transition_model(self) -> bytes:
-        """The transition model as it stands, but for its spacing."""
+        """Consume the transition model, and return its text with normalized spacing."""
         lines: dict[int | None, list[str]] = {}
         while (token := self.take()) and token.isascii():
             lines.setdefault(self.line, []).append(token)
@@ -100,7 +108,7 @@ class _Text(Tokens):
 
 
 class _Binary(_Text):
-    """Kaldi's binary form has the same words, each with one space, between raw numbers."""
+    """Kaldi's binary form: the same tokens, each followed by a space, between raw numbers."""
 
     def __init__(self, path: PathLike, content: bytes) -> None:
         super().__init__(path, iter(()))
@@ -165,7 +173,7 @@ def _opened(path: PathLike) -> Iterator[_Text]:
     with open_binary(path) as file:
         if file.peek(2).startswith(BINARY_MARK):
             yield _Binary(path, file.read())
-        elif not os.path.isfile(path):  # a pipe from Kaldi, which cannot be opened again
+        elif not os.path.isfile(path):  # A pipe cannot be opened a second time.
             yield _Text(path, enumerate((line.decode("latin-1") for line in file), 1))
         else:
             with closing(text_lines(path)) as lines:
@@ -180,16 +188,12 @@ def _pdfs(source: _Text) -> list[Gmm]:
 
 
 def _gmm(source: _Text, dims: int | None = None) -> Gmm:
-    if not source.accept("<DiagGMMBegin>"):  # the spelling of early versions
+    if not source.accept("<DiagGMMBegin>"):  # Early versions of Kaldi wrote this token.
         source.expect("<DiagGMM>")
-    if source.accept("<GCONSTS>"):  # Kaldi computes them anew, too
+    if source.accept("<GCONSTS>"):  # Skip the constants, which Kaldi also recomputes.
         source.skip_vector()
     source.expect("<WEIGHTS>")
-    weights = source.array()
-    try:
-        weights = distribution(weights, "the <WEIGHTS>")
-    except ValueError as error:
-        raise source.fail(str(error)) from None
+    weights = source.distribution(source.array(), "the <WEIGHTS>")
     source.expect("<MEANS_INVVARS>")
     scaled_means = source.array(len(weights))
     source.expect("<INV_VARS>")

@@ -14,7 +14,7 @@ from ..models import Gaussians, Model
 from . import parts
 from .kaldi_reader import BINARY_MARK
 
-Item = str | int | np.ndarray  # a word, a count, or a vector or matrix
+Item = str | int | np.ndarray  # A file is a series of tokens, counts, vectors and matrices.
 
 
 def export_kaldi(
@@ -32,13 +32,18 @@ def export_kaldi(
 
     Parameters
     ----------
-    classifier : GMMClassifier or HMMClassifier
+    classifier : fitted GMMClassifier or HMMClassifier
         With diagonal or spherical covariances.
     path : path
     label : optional
         Write only this class, which must have one state, as a DiagGmm.
-    exit_probability : float
+    exit_probability : float, default 1e-6
         As in `export_htk`.
+
+    Warns
+    -----
+    UserWarning
+        If the class priors are unequal, since the file cannot hold them.
     """
     model, origin = parts.fitted_model(classifier), parts.origin_of(classifier, "kaldi")
     gaussians = _diagonal_gaussians(model)
@@ -48,7 +53,7 @@ def export_kaldi(
     if label is not None or origin.get("single", model.n_states == 1):
         mixtures = [_one_mixture(model, labels, labels[0] if label is None else label)]
     else:
-        mixtures = [parts.mixture_at(model, row) for row in model.state_mixture]
+        mixtures = [parts.mixture_at(model, mixture) for mixture in model.state_mixture]
         items += ["<DIMENSION>", model.n_features, "<NUMPDFS>", len(mixtures)]
         if origin:
             head = base64.b64decode(origin.get("transition_model", ""))
@@ -89,8 +94,8 @@ def _one_mixture(model: Model, labels: list[Any], label: Any) -> parts.Mixture:
 
 
 def _gmm(gaussians: Gaussians, mixture: parts.Mixture) -> Iterator[Item]:
-    weights, members = mixture
-    means, precisions = gaussians.means[members], 1 / gaussians.expanded()[members]
+    weights, components = mixture
+    means, precisions = gaussians.means[components], 1 / gaussians.expanded()[components]
     # Kaldi's reader of text takes no infinity, so a weight of 0 gets a finite constant.
     log_weights = np.log(np.maximum(weights, np.finfo(float).tiny))
     constants = log_weights - (np.log(2 * np.pi / precisions) + means**2 * precisions).sum(1) / 2
@@ -102,7 +107,7 @@ def _monophones(chains: list[parts.Chain], labels: list[Any]) -> str:
     """The text of a transition model with a phone per class and a pdf per state."""
     topology: list[str] = []
     triples: list[str] = []
-    log_probs = [0.0]  # transition ids count from 1
+    log_probs = [0.0]  # Transition ids count from 1, so the first entry is unused.
     for phone, (chain, label) in enumerate(zip(chains, labels, strict=True), 1):
         _check_chain(chain, label)
         topology += ["<TopologyEntry>", "<ForPhones>", str(phone), "</ForPhones>"]

@@ -12,9 +12,10 @@ from ..data.frames import offsets_of
 from ..estimators.base import Classifier
 from ..models import Gaussians, Model, Table
 
-# So small that staying in a final state costs next to nothing, as in the model that was trained.
+# The default exit probability is so small that a final state's self-loop keeps nearly all of the
+# probability that it had in training.
 EXIT_PROBABILITY = 1e-6
-# How far from 1 a distribution may sum. HTK allows this much, for numbers typed by hand.
+# A distribution may sum to 1 within this tolerance, which HTK allows for numbers typed by hand.
 SUM_TOLERANCE = 0.01
 
 
@@ -30,7 +31,7 @@ class Mixture(NamedTuple):
     """Weights, and the Gaussians or symbols that they belong to."""
 
     weights: np.ndarray
-    members: np.ndarray
+    components: np.ndarray
 
 
 ONE_STATE = Chain(np.ones(1), np.ones((1, 1)), np.ones(1))
@@ -45,12 +46,12 @@ def assemble(
     priors: Any = None,
     strict_exit: bool = False,
 ) -> Model:
-    """A model over Gaussians or an alphabet. By default each state has its own mixture."""
-    shares = np.ones(len(chains)) / len(chains) if priors is None else np.asarray(priors, float)
-    if shares.shape != (len(chains),) or not np.isclose(shares.sum(), 1):
+    """Build a model over Gaussians or an alphabet. By default each state has its own mixture."""
+    priors = np.ones(len(chains)) / len(chains) if priors is None else np.asarray(priors, float)
+    if priors.shape != (len(chains),) or not np.isclose(priors.sum(), 1):
         raise ValueError(f"priors must be {len(chains)} probabilities that sum to 1")
     model = Model(
-        priors=Table.from_dense(shares[None]),
+        priors=Table.from_dense(priors[None]),
         state_offsets=offsets_of([len(chain.start) for chain in chains]),
         start=Table.from_blocks([chain.start[None] for chain in chains]),
         transitions=Table.from_blocks([chain.arcs for chain in chains]),
@@ -59,7 +60,7 @@ def assemble(
         state_mixture=np.arange(len(mixtures)) if state_mixture is None else state_mixture,
         weights=Table(
             offsets_of([len(mixture.weights) for mixture in mixtures]),
-            np.concatenate([mixture.members for mixture in mixtures]),
+            np.concatenate([mixture.components for mixture in mixtures]),
             np.concatenate([mixture.weights for mixture in mixtures]),
         ),
         gaussians=emissions if isinstance(emissions, Gaussians) else None,
@@ -70,21 +71,9 @@ def assemble(
 
 
 def untied(weights: Sequence[np.ndarray]) -> list[Mixture]:
-    """Mixtures that each have the next Gaussians of the pool."""
-    firsts = offsets_of([len(row) for row in weights])
-    return [
-        Mixture(row, at + np.arange(len(row))) for row, at in zip(weights, firsts, strict=False)
-    ]
-
-
-def distribution(values: np.ndarray, what: str) -> np.ndarray:
-    """Probabilities from a file, checked. Only a sum that a model cannot hold is scaled down."""
-    if (values < 0).any() or (values > 1 + SUM_TOLERANCE).any():
-        raise ValueError(f"{what} must be probabilities, from 0 to 1")
-    total = values.sum()
-    if abs(total - 1) > SUM_TOLERANCE + 1e-9:
-        raise ValueError(f"{what} sum to {total:.6g}, not to 1")
-    return values / total if total > 1.0009 else values
+    """Make mixtures that share no Gaussians: each takes the next ones in order."""
+    firsts = offsets_of([len(w) for w in weights])
+    return [Mixture(w, at + np.arange(len(w))) for w, at in zip(weights, firsts, strict=False)]
 
 
 def fitted_model(classifier: Classifier) -> Model:
@@ -97,40 +86,40 @@ def fitted_model(classifier: Classifier) -> Model:
 
 
 def origin_of(classifier: Classifier, format: str) -> dict[str, Any]:
-    """What an import from `format` left on the classifier, if it came from there."""
+    """Return the details that an import from `format` stored for the export, or an empty dict."""
     origin = classifier.origin_ or {}
     return origin if origin.get("format") == format else {}
 
 
-def mixture_at(model: Model, row: int) -> Mixture:
-    """One row of the model's weights."""
-    own = slice(*model.weights.offsets[row : row + 2])
-    return Mixture(model.weights.values[own], model.weights.index[own])
+def mixture_at(model: Model, mixture: int) -> Mixture:
+    """Return the weights and components of one of the model's mixtures."""
+    entries = slice(*model.weights.offsets[mixture : mixture + 2])
+    return Mixture(model.weights.values[entries], model.weights.index[entries])
 
 
 def class_mixtures(model: Model, index: int) -> list[Mixture]:
     """The mixture of each state of one class."""
     states = slice(*model.state_offsets[index : index + 2])
-    return [mixture_at(model, row) for row in model.state_mixture[states]]
+    return [mixture_at(model, mixture) for mixture in model.state_mixture[states]]
 
 
 def stochastic_chains(model: Model, exit_probability: float) -> list[Chain]:
-    """Each class's chain, such that a state's arcs and its exit sum to 1, as in HTK and Kaldi.
+    """Return each class's chain with a state's arcs and exit summing to 1, as in HTK and Kaldi.
 
-    An imported model is like that already. In one trained here the arcs alone sum to 1, so they
-    give up `exit_probability` in each final state.
+    An imported model is like that already. In a model trained here the arcs alone sum to 1, so
+    `exit_probability` is taken from the arcs of each final state.
     """
     check_number("exit_probability", exit_probability, 1e-30, 1 - 1e-6)
     chains = [Chain(*model.chain(index)) for index in range(model.n_classes)]
-    staying = np.bincount(model.transitions.rows, model.transitions.values, model.n_states)
-    if (np.abs(staying + model.exits - 1) <= SUM_TOLERANCE + 1e-9).all():
+    arc_sums = np.bincount(model.transitions.rows, model.transitions.values, model.n_states)
+    if (np.abs(arc_sums + model.exits - 1) <= SUM_TOLERANCE + 1e-9).all():
         return chains
-    if (np.abs(staying - 1) > SUM_TOLERANCE).any():
-        state = int(np.argmax(np.abs(staying - 1)))
+    if (np.abs(arc_sums - 1) > SUM_TOLERANCE).any():
+        state = int(np.argmax(np.abs(arc_sums - 1)))
         index = model.state_class[state]
         raise ValueError(
             f"the format needs transitions that sum to 1, but those of state "
-            f"{state - model.state_offsets[index]} of class {index} sum to {staying[state]:.6g}"
+            f"{state - model.state_offsets[index]} of class {index} sum to {arc_sums[state]:.6g}"
         )
     scale = exit_probability / model.exits.max()
     return [
@@ -150,7 +139,7 @@ def check_single_precision(format: str, name: str, values: np.ndarray, low: floa
 
 
 def warn_of_priors(model: Model, format: str) -> None:
-    """Say that the class priors stay behind, if they matter."""
+    """Warn that the exported file lacks the class priors, unless they are uniform."""
     priors = model.priors.values
     if not np.allclose(priors, priors[0], rtol=1e-6, atol=0):
         warnings.warn(

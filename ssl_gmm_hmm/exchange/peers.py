@@ -14,38 +14,66 @@ from . import parts
 from .parts import Chain, Mixture
 
 
-class _Pool(NamedTuple):
-    """Some of a peer's Gaussians, with a variance, a diagonal or a matrix for each."""
+class _GaussianSet(NamedTuple):
+    """The Gaussians of one foreign model, with a variance, a diagonal or a matrix for each."""
 
     means: np.ndarray
-    spreads: np.ndarray
+    covariances: np.ndarray
 
 
 def from_sklearn(mixtures: Any, priors: Any = None) -> GMMClassifier:
-    """A classifier from fitted `GaussianMixture` objects.
+    """Build a classifier from fitted `GaussianMixture` objects.
 
     Parameters
     ----------
-    mixtures : dict by label, list for the classes 0, 1, ..., or one GaussianMixture
+    mixtures : dict, list or GaussianMixture
+        A mixture for each label, or for the classes 0, 1, ..., or for the one class 0.
     priors : array-like of shape (n_classes,), optional
         Equal by default.
+
+    Returns
+    -------
+    GMMClassifier
+
+    Examples
+    --------
+    >>> low, high = GaussianMixture().fit([[0], [1]]), GaussianMixture().fit([[5], [6]])
+    >>> from_sklearn({"low": low, "high": high}).predict([[0.2], [4.0]]).tolist()
+    ['low', 'high']
     """
     labels, peers = _by_label(mixtures)
-    pools = []
+    sets = []
     for label, peer in zip(labels, peers, strict=True):
         if not isinstance(peer, GaussianMixture):
             raise TypeError(f"class {label!r} is a {type(peer).__name__}, not a GaussianMixture")
-        weights, means, spreads = _fitted(peer, label, "weights_", "means_", "covariances_")
+        weights, means, covariances = _fitted(peer, label, "weights_", "means_", "covariances_")
         if peer.covariance_type == "tied":
-            spreads = np.broadcast_to(spreads, (len(weights), *spreads.shape))
-        pools.append(_Pool(means, spreads))
-    rows = parts.untied([np.asarray(peer.weights_, float) for peer in peers])
-    model = parts.assemble([parts.ONE_STATE] * len(peers), rows, _join(pools, peers), priors=priors)
+            covariances = np.broadcast_to(covariances, (len(weights), *covariances.shape))
+        sets.append(_GaussianSet(means, covariances))
+    gmms = parts.untied([np.asarray(peer.weights_, float) for peer in peers])
+    model = parts.assemble([parts.ONE_STATE] * len(peers), gmms, _join(sets, peers), priors=priors)
     return GMMClassifier.from_model(model, labels)
 
 
 def to_sklearn(classifier: Classifier) -> dict[Any, GaussianMixture]:
-    """A fitted `GaussianMixture` per label, whose `score_samples` is that class's score."""
+    """Convert each class to a fitted `GaussianMixture`.
+
+    Parameters
+    ----------
+    classifier : fitted GMMClassifier or HMMClassifier
+        With Gaussian emissions and one state per class.
+
+    Returns
+    -------
+    dict
+        A `GaussianMixture` for each label, whose `score_samples` is that class's log-likelihood.
+
+    Examples
+    --------
+    >>> classifier = GMMClassifier(1, criterion="ml").fit([[0], [1], [5], [6]], list("aabb"))
+    >>> to_sklearn(classifier)["b"].means_.shape
+    (1, 1)
+    """
     model = parts.fitted_model(classifier)
     if model.gaussians is None:
         raise ValueError("a GaussianMixture cannot express categorical emissions")
@@ -57,23 +85,28 @@ def to_sklearn(classifier: Classifier) -> dict[Any, GaussianMixture]:
             raise ValueError(f"a GaussianMixture {message}; see to_hmmlearn")
         if not _ends_freely(Chain(*model.chain(index))):
             raise ValueError(f"a GaussianMixture cannot express the exit probability of {label!r}")
-        weights, members = mixtures[0]
-        result[label] = _gaussian_mixture(weights, model.gaussians.take(members))
+        weights, components = mixtures[0]
+        result[label] = _gaussian_mixture(weights, model.gaussians.take(components))
     return result
 
 
 def from_hmmlearn(models: Any, priors: Any = None) -> HMMClassifier:
-    """A classifier from hmmlearn's `GaussianHMM`, `GMMHMM` or `CategoricalHMM` objects.
+    """Build a classifier from hmmlearn's `GaussianHMM`, `GMMHMM` or `CategoricalHMM` objects.
 
     Parameters
     ----------
-    models : dict by label, list for the classes 0, 1, ..., or one model
+    models : dict, list or hmmlearn model
+        A fitted model for each label, or for the classes 0, 1, ..., or for the one class 0.
     priors : array-like of shape (n_classes,), optional
         Equal by default.
+
+    Returns
+    -------
+    HMMClassifier
     """
     hmm = require("hmmlearn.hmm", "hmmlearn")
     labels, peers = _by_label(models)
-    chains, weights, pools = [], [], []
+    chains, weights, sets = [], [], []
     for label, peer in zip(labels, peers, strict=True):
         if not isinstance(peer, hmm.GaussianHMM | hmm.GMMHMM | hmm.CategoricalHMM):
             raise TypeError(
@@ -87,12 +120,12 @@ def from_hmmlearn(models: Any, priors: Any = None) -> HMMClassifier:
         if isinstance(peer, hmm.CategoricalHMM):
             weights += list(_fitted(peer, label, "emissionprob_")[0])
         else:
-            rows, pool = _hmmlearn_gaussians(peer, label, isinstance(peer, hmm.GMMHMM))
-            weights += list(rows)
-            pools.append(pool)
-    if len(pools) == len(peers):
-        model = parts.assemble(chains, parts.untied(weights), _join(pools, peers), priors=priors)
-    elif pools:
+            mixtures, gaussians = _hmmlearn_gaussians(peer, label, isinstance(peer, hmm.GMMHMM))
+            weights += list(mixtures)
+            sets.append(gaussians)
+    if len(sets) == len(peers):
+        model = parts.assemble(chains, parts.untied(weights), _join(sets, peers), priors=priors)
+    elif sets:
         raise ValueError("one classifier cannot express both Gaussian and categorical emissions")
     else:
         alphabet = np.arange(max(map(len, weights)))
@@ -102,16 +135,20 @@ def from_hmmlearn(models: Any, priors: Any = None) -> HMMClassifier:
 
 
 def to_hmmlearn(classifier: Classifier, *, drop_exits: bool = False) -> dict[Any, Any]:
-    """An hmmlearn model per label, whose `score` is that class's score.
-
-    Categorical models take the place of a symbol in the alphabet, from 0.
+    """Convert each class to a fitted hmmlearn model.
 
     Parameters
     ----------
-    classifier : GMMClassifier or HMMClassifier
+    classifier : fitted GMMClassifier or HMMClassifier
     drop_exits : bool, default False
         hmmlearn's paths end in any state, so final states and exit probabilities are refused.
         True drops them, which changes the scores.
+
+    Returns
+    -------
+    dict
+        A `GaussianHMM`, `GMMHMM` or `CategoricalHMM` for each label, whose `score` is that class's
+        log-likelihood. A `CategoricalHMM` takes each symbol's index in the alphabet, from 0.
     """
     model = parts.fitted_model(classifier)
     result = {}
@@ -123,7 +160,7 @@ def to_hmmlearn(classifier: Classifier, *, drop_exits: bool = False) -> dict[Any
                 f'{label!r}; train with Topology(final_states="all"), or pass drop_exits=True'
             )
         peer = _hmmlearn_emissions(model, parts.class_mixtures(model, index))
-        arcs = chain.arcs + np.diag(~chain.arcs.any(axis=1))  # a state that could only exit
+        arcs = chain.arcs + np.diag(~chain.arcs.any(axis=1))  # A state without arcs now loops.
         peer.startprob_, peer.transmat_ = _normalized(chain.start), _normalized(arcs)
         result[label] = peer
     return result
@@ -155,21 +192,21 @@ def _normalized(rows: np.ndarray) -> np.ndarray:
     return rows / rows.sum(axis=-1, keepdims=True)
 
 
-def _join(pools: list[_Pool], peers: list[Any]) -> Gaussians:
-    """All Gaussians, in the narrowest covariance type that holds each exactly."""
-    dims = sorted({pool.means.shape[1] for pool in pools})
+def _join(sets: list[_GaussianSet], peers: list[Any]) -> Gaussians:
+    """Concatenate Gaussians, in the narrowest covariance type that holds each exactly."""
+    dims = sorted({gaussians.means.shape[1] for gaussians in sets})
     if len(dims) > 1:
         raise ValueError(f"the models differ in their dims: {dims}")
-    n_axes = max(pool.spreads.ndim for pool in pools)
+    n_axes = max(gaussians.covariances.ndim for gaussians in sets)
     widened = []
-    for means, spreads in pools:
-        if spreads.ndim == 1 < n_axes:
-            spreads = np.broadcast_to(spreads[:, None], means.shape)
-        widened.append(spreads[:, :, None] * np.eye(dims[0]) if spreads.ndim < n_axes else spreads)
-    means, spreads = np.concatenate([pool.means for pool in pools]), np.concatenate(widened)
-    if all(peer.covariance_type == "tied" for peer in peers) and (spreads == spreads[0]).all():
-        return Gaussians.from_arrays(means, spreads[0], "tied")
-    return Gaussians.from_arrays(means, spreads, ("spherical", "diag", "full")[n_axes - 1])
+    for means, cov in sets:
+        if cov.ndim == 1 < n_axes:
+            cov = np.broadcast_to(cov[:, None], means.shape)
+        widened.append(cov[:, :, None] * np.eye(dims[0]) if cov.ndim < n_axes else cov)
+    means, cov = np.concatenate([gaussians.means for gaussians in sets]), np.concatenate(widened)
+    if all(peer.covariance_type == "tied" for peer in peers) and (cov == cov[0]).all():
+        return Gaussians.from_arrays(means, cov[0], "tied")
+    return Gaussians.from_arrays(means, cov, ("spherical", "diag", "full")[n_axes - 1])
 
 
 def _gaussian_mixture(weights: np.ndarray, gaussians: Gaussians) -> GaussianMixture:
@@ -183,28 +220,29 @@ def _gaussian_mixture(weights: np.ndarray, gaussians: Gaussians) -> GaussianMixt
     else:
         peer.precisions_cholesky_, peer.precisions_ = peer.covariances_**-0.5, 1 / peer.covariances_
     peer.n_features_in_ = gaussians.n_features
-    peer.converged_, peer.n_iter_, peer.lower_bound_ = False, 0, -np.inf  # a warm start reads them
+    # A warm start of scikit-learn's `fit` reads these attributes.
+    peer.converged_, peer.n_iter_, peer.lower_bound_ = False, 0, -np.inf
     return peer
 
 
-def _hmmlearn_gaussians(peer: Any, label: Any, mixed: bool) -> tuple[np.ndarray, _Pool]:
-    """The weights of each state, and the Gaussians."""
+def _hmmlearn_gaussians(peer: Any, label: Any, mixed: bool) -> tuple[np.ndarray, _GaussianSet]:
+    """Return the mixture weights (n_states, n_mix) and the Gaussians of an hmmlearn model."""
     if mixed:
-        weights, means, spreads = _fitted(peer, label, "weights_", "means_", "covars_")
-        if peer.covariance_type == "tied":  # one matrix per state
-            spreads = np.repeat(spreads[:, None], weights.shape[1], axis=1)
-        return weights, _Pool(np.concatenate(means), np.concatenate(spreads))
+        weights, means, covariances = _fitted(peer, label, "weights_", "means_", "covars_")
+        if peer.covariance_type == "tied":  # hmmlearn's GMMHMM ties a matrix within each state.
+            covariances = np.repeat(covariances[:, None], weights.shape[1], axis=1)
+        return weights, _GaussianSet(np.concatenate(means), np.concatenate(covariances))
     # The public covars_ has the wrong shape for a fitted spherical model.
-    means, spreads = _fitted(peer, label, "means_", "_covars_")
+    means, covariances = _fitted(peer, label, "means_", "_covars_")
     if peer.covariance_type == "tied":
-        spreads = np.broadcast_to(spreads, (len(means), *spreads.shape))
+        covariances = np.broadcast_to(covariances, (len(means), *covariances.shape))
     elif peer.covariance_type == "spherical":
-        spreads = spreads.reshape(len(means), -1).mean(axis=1)
-    return np.ones((len(means), 1)), _Pool(means, spreads)
+        covariances = covariances.reshape(len(means), -1).mean(axis=1)
+    return np.ones((len(means), 1)), _GaussianSet(means, covariances)
 
 
 def _hmmlearn_emissions(model: Model, mixtures: list[Mixture]) -> Any:
-    """A peer with the emissions of these states. Its `fit` will continue from them."""
+    """Make an hmmlearn model with these states' emissions. Its `fit` will continue from them."""
     hmm = require("hmmlearn.hmm", "hmmlearn")
     n_states, width = len(mixtures), max(len(mixture.weights) for mixture in mixtures)
     # All of hmmlearn's mixtures have one size, so smaller ones get components of weight 0.
@@ -214,16 +252,16 @@ def _hmmlearn_emissions(model: Model, mixtures: list[Mixture]) -> Any:
         peer = hmm.CategoricalHMM(n_states, n_features=width, init_params="")
         peer.emissionprob_ = weights
         return peer
-    members = np.array([np.resize(mixture.members, width) for mixture in mixtures])
+    components = np.array([np.resize(mixture.components, width) for mixture in mixtures])
     kind, covariances = gaussians.covariance_type, gaussians.covariances
     if width == 1:
         peer = hmm.GaussianHMM(n_states, covariance_type=kind, init_params="")
-        members = members[:, 0]
+        components = components[:, 0]
         tied = covariances.copy()
     else:
         peer = hmm.GMMHMM(n_states, n_mix=width, covariance_type=kind, init_params="")
         peer.weights_ = weights
         tied = np.array([covariances] * n_states) if kind == "tied" else covariances
-    peer.n_features, peer.means_ = gaussians.n_features, gaussians.means[members]
-    peer.covars_ = tied if kind == "tied" else covariances[members]
+    peer.n_features, peer.means_ = gaussians.n_features, gaussians.means[components]
+    peer.covars_ = tied if kind == "tied" else covariances[components]
     return peer

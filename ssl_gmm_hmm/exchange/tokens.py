@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..io.files import Line, PathLike, open_binary, problem, quoted
+from .parts import SUM_TOLERANCE
 
-_PIECE = 1024  # tokens searched at once, so that a file of one line takes no longer
+_PIECE = 1024  # Search this many tokens at once, so that one long line stays linear in time.
 _ONLY_NUMBERS = re.compile(r"[-+.\deE\s]*", re.ASCII)
 _COUNT = re.compile(r"\+?\d{1,9}", re.ASCII)
 _NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d{1,4})?", re.ASCII)
@@ -30,7 +31,7 @@ class Tokens:
         self.line: int | None = None
         self._lines, self._pattern = lines, pattern
         self._tokens: list[str] = []
-        self._place = 0
+        self._position = 0
 
     def fail(self, message: str) -> ValueError:
         """The error for a fault at the current line."""
@@ -43,18 +44,19 @@ class Tokens:
 
     def peek(self) -> str:
         """The next token, or "" at the end."""
-        while self._place == len(self._tokens):
+        while self._position == len(self._tokens):
             self.line, text = next(self._lines, (self.line, None))
             if text is None:
                 return ""
-            plain = _ONLY_NUMBERS.fullmatch(text)  # most lines, and splitting them is faster
-            self._tokens, self._place = text.split() if plain else self._pattern.findall(text), 0
-        return self._tokens[self._place]
+            # Most lines hold only numbers, and splitting those is faster than the pattern.
+            plain = _ONLY_NUMBERS.fullmatch(text)
+            self._tokens, self._position = text.split() if plain else self._pattern.findall(text), 0
+        return self._tokens[self._position]
 
     def take(self) -> str:
         """Consume the next token."""
         token = self.peek()
-        self._place += bool(token)
+        self._position += bool(token)
         return token
 
     def accept(self, keyword: str) -> bool:
@@ -78,24 +80,33 @@ class Tokens:
         values: list[float] = []
         while len(values) < count:
             self.peek()
-            piece = self._tokens[self._place : self._place + count - len(values)] or [""]
+            piece = self._tokens[self._position : self._position + count - len(values)] or [""]
             values += self._convert(piece, f"{count} numbers" if count > 1 else "a number")
-            self._place += len(piece)
+            self._position += len(piece)
         return self._finite(values)
 
     def numbers_until(self, closer: str) -> np.ndarray:
         """Consume finite numbers, and the token that ends them."""
         values: list[float] = []
         while not self.accept(closer):
-            piece = self._tokens[self._place : self._place + _PIECE] or [""]
+            piece = self._tokens[self._position : self._position + _PIECE] or [""]
             piece = piece[: piece.index(closer)] if closer in piece else piece
             values += self._convert(piece, f"numbers and {closer}")
-            self._place += len(piece)
+            self._position += len(piece)
         return self._finite(values)
+
+    def distribution(self, values: np.ndarray, what: str) -> np.ndarray:
+        """Check probabilities just read, and rescale them only if a model would refuse them."""
+        if (values < 0).any() or (values > 1 + SUM_TOLERANCE).any():
+            raise self.fail(f"{what} must be probabilities, from 0 to 1")
+        total = values.sum()
+        if abs(total - 1) > SUM_TOLERANCE + 1e-9:
+            raise self.fail(f"{what} sum to {total:.6g}, not to 1")
+        return values / total if total > 1.0009 else values
 
     def _convert(self, piece: list[str], wanted: str) -> list[float]:
         try:
-            if _ONLY_NUMBERS.fullmatch("".join(piece)):  # float() also takes "nan" and "1_0"
+            if _ONLY_NUMBERS.fullmatch("".join(piece)):  # float() would accept "nan" and "1_0".
                 return list(map(float, piece))
         except ValueError:
             pass

@@ -41,7 +41,7 @@ def relabeled(data, length, labels):
 
 
 def hide_labels(data, every):
-    """Keep the label of one row in `every`."""
+    """Keep the label of one sequence in `every`."""
     return data.with_labels(np.where(np.arange(len(data)) % every == 0, data.labels, -1))
 
 
@@ -61,8 +61,8 @@ class Inputs:
     def digits(self):
         rng = np.random.default_rng(0)
         X, y = recorded_digits() if self.recorded else generated_digits(rng)
-        rows = rng.permutation(len(X))[: round(self.share * len(X))]
-        return Dataset([X[row].astype(np.float32) for row in rows], y[rows])
+        chosen = rng.permutation(len(X))[: round(self.share * len(X))]
+        return Dataset([X[n].astype(np.float32) for n in chosen], y[chosen])
 
     @cached_property
     def arabic(self):
@@ -81,12 +81,12 @@ class Inputs:
 
     @cached_property
     def vectors(self):
-        """Each frame as a row of its own, all in one class."""
+        """Each frame as a sequence of its own, all in one class."""
         return relabeled(self.digits, 1, lambda count: np.zeros(count, int))
 
     @cached_property
     def labeled_vectors(self):
-        """Each frame as a row of its own, with its digit, in random order."""
+        """Each frame as a sequence of its own, with its digit, in random order."""
         digits = self.digits
         order = np.random.default_rng(0).permutation(digits.n_frames)
         y = np.repeat(digits.y, digits.lengths)[order]
@@ -97,11 +97,11 @@ class Inputs:
         """TIMIT's size: pieces of the digits of about 9 frames, in 48 classes by digit and time."""
         digits, rng = self.digits, np.random.default_rng(0)
         count = round(self.share * N_PHONE_SEGMENTS)
-        rows = rng.choice(np.flatnonzero(digits.lengths >= 12), count)
+        chosen = rng.choice(np.flatnonzero(digits.lengths >= 12), count)
         lengths, places = rng.integers(6, 13, count), rng.random(count)
-        starts = digits.offsets[rows] + (places * (digits.lengths[rows] - lengths)).astype(int)
+        starts = digits.offsets[chosen] + (places * (digits.lengths[chosen] - lengths)).astype(int)
         X = [digits.frames[start : start + n] for start, n in zip(starts, lengths, strict=True)]
-        return Dataset(X, (5 * digits.y[rows] + (5 * places).astype(int)) % 48)
+        return Dataset(X, (5 * digits.y[chosen] + (5 * places).astype(int)) % 48)
 
     @cached_property
     def symbols(self):

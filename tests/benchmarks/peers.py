@@ -119,11 +119,11 @@ def pomegranate_models(model):
 
 
 def equal_length_batches(data):
-    """The rows of each length, and their frames as one tensor."""
+    """The sequences of each length, and their frames as one tensor."""
     import torch
 
     groups = [np.flatnonzero(data.lengths == length) for length in np.unique(data.lengths)]
-    return groups, [torch.tensor(np.stack([data[row] for row in rows])) for rows in groups]
+    return groups, [torch.tensor(np.stack([data[n] for n in group])) for group in groups]
 
 
 def pomegranate_score(model, data):

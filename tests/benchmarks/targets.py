@@ -37,7 +37,7 @@ class Target:
 
 
 def peer(function, model, data="digits", one_in=1):
-    """A peer's work. A slow one gets the first rows only, and its time is scaled by the frames."""
+    """A peer's work. A slow one gets the first sequences only; its time is scaled by the frames."""
 
     def prepare(inputs):
         whole = getattr(inputs, data)
@@ -82,7 +82,7 @@ def diagonal_flops(inputs):
 def codebook_flops(inputs):
     """The codebook, a product with the weights per state scored, and two per state accumulated.
 
-    A class of an unlabeled row needs accumulating only if its posterior is above 1e-6.
+    A class of an unlabeled sequence needs accumulating only if its posterior is above 1e-6.
     """
     model, data = inputs.codebook, hide_labels(inputs.phones, 10)
     some = data.subset(np.arange(min(len(data), 5000)))
@@ -104,7 +104,7 @@ def few(inputs):
 
 
 def skewed(inputs):
-    """One class has 95% of the rows."""
+    """One class has 95% of the sequences."""
     digits = inputs.digits
     return digits.with_labels(np.where(np.arange(len(digits)) % 18, 0, digits.labels)).with_classes(
         digits.classes

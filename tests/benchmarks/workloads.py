@@ -19,7 +19,7 @@ def score(model, data, n_jobs=1):
 
 
 def e_step(model, data, n_jobs=1):
-    """The statistics of each row under its own class."""
+    """The statistics of each sequence under its own class."""
     return partial(model.accumulate, data, np.eye(model.n_classes)[data.labels], n_jobs)
 
 

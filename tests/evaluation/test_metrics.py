@@ -52,9 +52,9 @@ def test_perplexity_adds_folded_posteriors_and_is_infinite_for_an_unknown_class(
     ("call", "message"),
     [
         (lambda: error_rate([1, 2], [1]), "2 labels but 1"),
-        (lambda: error_rate([-1], [1]), "no labeled rows"),
+        (lambda: error_rate([-1], [1]), "no labeled examples"),
         (lambda: error_rate([1, 2], ["1", "2"]), "both text"),
-        (lambda: error_rate([1, 2], [1, None]), "row 1"),
+        (lambda: error_rate([1, 2], [1, None]), "example 1"),
         (lambda: perplexity(TRUE, PROBA, range(4)), "predict_log_proba"),
         (lambda: perplexity(TRUE, np.log(PROBA), range(3)), "shape"),
     ],

@@ -16,10 +16,12 @@ from tests.core.cases import random_model, random_sequences
 def sound_model(rng, **structure):
     """A random model that also passes `Model.check`."""
     model = random_model(rng, **structure)
-    if (pool := model.gaussians) is None:
+    if (gaussians := model.gaussians) is None:
         return model
-    pool = Gaussians.from_arrays(pool.means, pool.covariances, pool.covariance_type)
-    return replace(model, gaussians=pool)
+    gaussians = Gaussians.from_arrays(
+        gaussians.means, gaussians.covariances, gaussians.covariance_type
+    )
+    return replace(model, gaussians=gaussians)
 
 
 def classifier_and_data(exits="free", seed=0, **structure):

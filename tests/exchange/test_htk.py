@@ -140,10 +140,10 @@ def test_an_inverse_covariance_is_an_upper_triangle_by_rows(read):
 
 
 def test_tied_mixtures_with_runs(read, written):
-    pool = "".join(f'~m "cb{n}" <Mean> 1 {n} <Variance> 1 1\n' for n in (1, 2, 3, 4))
+    codebook = "".join(f'~m "cb{n}" <Mean> 1 {n} <Variance> 1 1\n' for n in (1, 2, 3, 4))
     states = ["<NumMixes> 4 <TMix> cb 0.3*2 0 0.4", "<NumMixes> 4 <TMix> cb 0.25*4"]
     classifier = read(
-        pool + "".join(f"~h h{n} {ONE_STATE.format(s)}" for n, s in enumerate(states))
+        codebook + "".join(f"~h h{n} {ONE_STATE.format(s)}" for n, s in enumerate(states))
     )
     assert classifier.model_.weights.values.tolist() == [0.3, 0.3, 0, 0.4, *[0.25] * 4]
     assert '<TMIX> "cb"\n 0.3*2 0.0 0.4\n' in written(classifier)
