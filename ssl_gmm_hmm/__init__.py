@@ -4,13 +4,14 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._version import __version__ as __version__
+
 if TYPE_CHECKING:
     from ._core import cpu_kernel
     from .data import Dataset, ShardedDataset
     from .estimators import GMMClassifier, HMMClassifier, load
     from .training import use_cluster
 
-__version__ = "0.1.0"
 __all__ = [
     "Dataset",
     "GMMClassifier",
@@ -35,7 +36,12 @@ _HOMES = {
 
 
 def get_include() -> str:
-    """The folder of the headers with which another extension module calls the C core."""
+    """The folder of the headers with which another extension module calls the C core.
+
+    Returns
+    -------
+    str
+    """
     return os.path.join(os.path.dirname(os.path.abspath(__file__)), "include")
 
 

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from . import _core
+from .compute.chunks import split_evenly
 from .data import Dataset
 from .data.frames import stack
 from .models import Model, Statistics, Table, build_model
-from .models.chunks import split_rows
 
 if TYPE_CHECKING:
     from .estimators.base import Classifier
@@ -246,7 +246,7 @@ class Chain:
         )
         workspace = _core.Workspace()
         with _naming_bad_frames(scores, allowed=-np.inf):
-            for chunk in split_rows(offsets, _KEPT_FRAMES):
+            for chunk in split_evenly(offsets, _KEPT_FRAMES):
                 bounds = offsets[chunk.start : chunk.stop + 1]
                 kept = workspace.score(
                     handle, scores, bounds, None, True, np.empty(len(bounds) - 1)

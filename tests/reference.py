@@ -5,8 +5,6 @@ from itertools import product
 import numpy as np
 from scipy.special import logsumexp
 
-from ssl_gmm_hmm.models.statistics import Statistics
-
 
 def log(values):
     with np.errstate(divide="ignore"):
@@ -109,7 +107,7 @@ def scores(model, sequences, method=forward_backward):
 
 def statistics(model, sequences, W, method=forward_backward):
     """The statistics under the weights `W`, of shape (n_sequences, n_classes)."""
-    total = Statistics.zeros(model)
+    total = model.zero_statistics()
     total.priors[:] = W.sum(axis=0)
     for x, weights in zip(sequences, W, strict=True):
         gamma, flows = np.zeros((len(x), model.n_states)), np.zeros((model.n_states,) * 2)

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NoReturn
 
-from .. import __version__
+from .._version import __version__
 from . import align, demo, evaluate, export, features, import_, inspect, predict, train
 from .output import tell
 

@@ -27,7 +27,7 @@ class Tally:
         """Count `data`, and hand it on."""
         self.n_examples += len(data)
         self.n_frames += data.n_frames
-        n_unlabeled, *counts = data.census.rows.astype(int).tolist()
+        n_unlabeled, *counts = data.census.sequences.astype(int).tolist()
         self.n_unlabeled += n_unlabeled
         self.n_features = data.n_features
         self.classes += Counter(dict(zip(data.classes.tolist(), counts, strict=True)))
@@ -94,5 +94,5 @@ def pieces(args: argparse.Namespace, data: Dataset) -> Iterable[Dataset]:
 def example_ids(data: Dataset) -> list[str]:
     """What the output calls each example."""
     if data.ids is None:
-        return [str(data.first_row + row + 1) for row in range(len(data))]
+        return [str(data.first_index + row + 1) for row in range(len(data))]
     return data.ids.tolist()

@@ -32,7 +32,7 @@ class Posteriors(NamedTuple):
 
 @dataclass(frozen=True)
 class Batch:
-    """Some rows of the data, scored by the current model. Rows of weight 0 are left out.
+    """Some sequences of the data, scored by the current model. Sequences of weight 0 are left out.
 
     Attributes
     ----------
@@ -42,7 +42,7 @@ class Batch:
     labels : ndarray of shape (n,)
         A class index, or -1.
     lengths, weights, rows : ndarray of shape (n,)
-        Frames, sample weights, and row numbers in the whole data set.
+        Frames, sample weights, and the sequences' indices in the whole data set.
     totals : Totals
         The sizes of the whole data set.
     n_features : int
@@ -60,7 +60,7 @@ class Batch:
 
     @property
     def labeled(self) -> np.ndarray:
-        """Whether each row has a label."""
+        """Whether each sequence has a label."""
         return self.labels >= 0
 
     def one_hot(self) -> np.ndarray:
@@ -68,12 +68,22 @@ class Batch:
         return (self.labels[:, None] == np.arange(len(self.log_priors))).astype(np.float64)
 
     def true_joint(self) -> np.ndarray:
-        """log p(X, y) of each labeled row, and 0 for the others."""
+        """log p(X, y) of each labeled sequence, and 0 for the others."""
         joint = self.scores[np.arange(len(self.labels)), self.labels] + self.log_priors[self.labels]
         return np.where(self.labeled, joint, 0.0)
 
     def posteriors(self, scale: float | np.ndarray = 1.0) -> Posteriors:
-        """The class posteriors, at one scale or a scale per row."""
+        """The class posteriors.
+
+        Parameters
+        ----------
+        scale : float or ndarray of shape (n,), default 1
+            The posterior scale κ.
+
+        Returns
+        -------
+        Posteriors
+        """
         return softmax(self.scores + self.log_priors, scale)
 
 
@@ -94,7 +104,7 @@ def softmax(joint: np.ndarray, scale: float | np.ndarray = 1.0) -> Posteriors:
 
 @dataclass(frozen=True)
 class Terms:
-    """Each row's share of the objective, and its derivative by the scores.
+    """Each sequence's share of the objective, and its derivative by the scores.
 
     The derivative is `numerator + unlabeled - denominator`, each of shape (n, n_classes) and
     not negative. The training loop applies the sample weights.
@@ -103,6 +113,8 @@ class Terms:
     ----------
     values : dict of ndarray of shape (n,)
         The named parts of the objective, which the history reports.
+    numerator, denominator, unlabeled : ndarray of shape (n, n_classes)
+        The last two are optional.
     priors : ndarray of shape (n, n_classes), optional
         The derivative by the log priors. By default that by the scores, which is right for any
         function of their sum.
@@ -119,7 +131,18 @@ class Terms:
 
     @classmethod
     def from_gradient(cls, values: dict[str, np.ndarray], W: np.ndarray) -> Self:
-        """Terms whose parts are the positive and the negative entries of `W`."""
+        """Terms whose parts are the positive and the negative entries of a derivative.
+
+        Parameters
+        ----------
+        values : dict of ndarray of shape (n,)
+        W : ndarray of shape (n, n_classes)
+            The derivative of the values' sum by the scores.
+
+        Returns
+        -------
+        Terms
+        """
         return cls(values, np.maximum(W, 0), np.maximum(-W, 0))
 
 
@@ -129,10 +152,10 @@ class Criterion(ABC):
     Attributes
     ----------
     discriminative : bool
-        False promises that there is no denominator, and that a labeled row needs only the score
-        of its own class. EM takes only such criteria.
+        False promises that there is no denominator, and that a labeled sequence needs only the
+        score of its own class. EM takes only such criteria.
     uses_unlabeled : bool
-        False leaves the unlabeled rows out of the batches.
+        False leaves the unlabeled sequences out of the batches.
     tau : float
         Pseudo-frames that hold each Gaussian and distribution near the starting model.
     """
@@ -143,21 +166,30 @@ class Criterion(ABC):
 
     @property
     def uses_unlabeled(self) -> bool:
-        """Whether unlabeled rows count."""
+        """Whether unlabeled sequences count."""
         return True
 
     @abstractmethod
     def __call__(self, batch: Batch) -> Terms:
-        """Evaluate a batch. It runs on several threads at once, so it must not change `self`."""
+        """Evaluate a batch. It runs on several threads at once, so it must not change `self`.
+
+        Parameters
+        ----------
+        batch : Batch
+
+        Returns
+        -------
+        Terms
+        """
 
     def for_data(self, totals: Totals) -> Self:
         """This criterion with its "auto" settings filled in."""
         return self
 
     def row_weight(self, totals: Totals) -> float:
-        """What a labeled row weighs in the objective; priors and `tol` are scaled alike."""
+        """What a labeled sequence weighs in the objective; priors and `tol` are scaled alike."""
         return 1.0
 
     def unlabeled_weight(self, totals: Totals) -> float:
-        """What an unlabeled row weighs beside a labeled one, for counting frames in `tol`."""
+        """What an unlabeled sequence weighs beside a labeled one, for counting frames in `tol`."""
         return float(self.uses_unlabeled)

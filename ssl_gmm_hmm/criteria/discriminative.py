@@ -16,7 +16,7 @@ from .settings import Scaled, SemiSupervised
 
 @dataclass(frozen=True, kw_only=True)
 class MMI(Scaled):
-    """Σ log P(y | X) over the labeled rows (Huang 2008, equation 1).
+    """Σ log P(y | X) over the labeled sequences (Huang 2008, equation 1).
 
     Parameters
     ----------
@@ -52,7 +52,7 @@ class MMI(Scaled):
     def _labeled(
         self, batch: Batch, posteriors: Posteriors
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The value, numerator and denominator of the labeled rows."""
+        """The value, numerator and denominator of the labeled sequences."""
         h = self.h * batch.labeled
         value = batch.true_joint() - h * posteriors.evidence
         return value, batch.one_hot(), h[:, None] * posteriors.P
@@ -60,14 +60,14 @@ class MMI(Scaled):
 
 @dataclass(frozen=True, kw_only=True)
 class Hybrid(SemiSupervised, MMI):
-    """MMI + α Σ log p(X) over the unlabeled rows (Huang 2009, equation 1).
+    """MMI + α Σ log p(X) over the unlabeled sequences (Huang 2009, equation 1).
 
     Parameters
     ----------
     alpha : float or "auto", default "auto"
-        "auto" is the number of labeled rows over that of unlabeled rows, at most 1.
+        "auto" is the number of labeled sequences over that of unlabeled sequences, at most 1.
     tau, scale, per_frame, h
-        As for `MMI`. The scale acts on the labeled rows only.
+        As for `MMI`. The scale acts on the labeled sequences only.
     """
 
     name = "hybrid"
@@ -75,11 +75,11 @@ class Hybrid(SemiSupervised, MMI):
     tau: float = MMI.tau
 
     def default_alpha(self, totals: Totals) -> float:
-        """l / u, at most 1: the unlabeled rows together weigh no more than the labeled ones."""
+        """l / u, at most 1: the unlabeled data together weigh no more than the labeled ones."""
         return totals.labeled / totals.unlabeled if 0 < totals.labeled < totals.unlabeled else 1.0
 
     def __call__(self, batch: Batch) -> Terms:
-        # Scaled posteriors would spread each unlabeled row over the classes, and blur them.
+        # Scaled posteriors would spread each unlabeled sequence over the classes, and blur them.
         scales = np.where(batch.labeled, self.scales(batch), 1.0)
         posteriors = batch.posteriors(scales)
         value, Y, P = self._labeled(batch, posteriors)
@@ -90,7 +90,7 @@ class Hybrid(SemiSupervised, MMI):
 
 @dataclass(frozen=True, kw_only=True)
 class MMIEntropy(SemiSupervised, MMI):
-    """MMI / l − α × the mean entropy of the unlabeled rows' posteriors (Huang 2010, equation 3).
+    """MMI / l − α × the mean entropy of the unlabeled data's posteriors (Huang 2010, equation 3).
 
     Parameters
     ----------

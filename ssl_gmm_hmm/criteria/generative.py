@@ -11,7 +11,7 @@ from .settings import SemiSupervised
 
 @dataclass(frozen=True, kw_only=True)
 class ML(Criterion):
-    """Σ log p(X, y) over the labeled rows: Baum-Welch.
+    """Σ log p(X, y) over the labeled sequences: Baum-Welch.
 
     Parameters
     ----------
@@ -36,7 +36,7 @@ class ML(Criterion):
 
 @dataclass(frozen=True, kw_only=True)
 class Generative(SemiSupervised):
-    """Σ log p(X, y) over the labeled rows + α Σ log p(X) over the others.
+    """Σ log p(X, y) over the labeled sequences + α Σ log p(X) over the others.
 
     Huang 2009, equation 12; at α = 1, Inoue and Ueda, equation 11.
 
@@ -45,8 +45,8 @@ class Generative(SemiSupervised):
     alpha : float or "auto", default "auto"
         "auto" is 1, which gives the likelihood of all data.
     top : int, optional
-        Accumulate an unlabeled row for its `top` likeliest classes only (Inoue and Ueda, section
-        5.4). The objective may then fall.
+        Accumulate an unlabeled sequence for its `top` likeliest classes only (Inoue and Ueda,
+        section 5.4). The objective may then fall.
     scale : float or "auto", default "auto"
         The posterior scale κ. "auto" is 1, and 4 / √dims if `per_frame`.
     per_frame : bool, default False

@@ -9,7 +9,7 @@ from .._checks import check_flag, check_number, is_auto
 from ..data import Totals
 from .base import Batch, Criterion
 
-_AUTO_SCALE = 4.0  # chosen on held-out training rows; docs/criteria.md lists the corpora
+_AUTO_SCALE = 4.0  # This was chosen on held-out training data, which docs/criteria.md lists.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +27,7 @@ class Scaled(Criterion):
         check_number("tau", self.tau)
 
     def scales(self, batch: Batch) -> np.ndarray:
-        """κ for each row."""
+        """κ for each sequence."""
         if not self.per_frame:
             return np.full(len(batch.lengths), 1.0 if is_auto(self.scale) else float(self.scale))
         # The spread of a difference between two scores grows with the dims.
@@ -37,7 +37,7 @@ class Scaled(Criterion):
 
 @dataclass(frozen=True, kw_only=True)
 class SemiSupervised(Scaled):
-    """A criterion that weighs the unlabeled rows by α."""
+    """A criterion that weighs the unlabeled sequences by α."""
 
     alpha: float | str = "auto"
 

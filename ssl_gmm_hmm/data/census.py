@@ -4,11 +4,20 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-ROWS_AT_ONCE = 1 << 16  # so that work on every row takes no memory per row
+SEQUENCES_AT_ONCE = (
+    1 << 16
+)  # Sequences are processed in runs, so that memory does not grow with them.
 
 
 class Totals(NamedTuple):
-    """Sizes of a whole data set, with each row counted by its sample weight."""
+    """Sizes of a whole data set, with each sequence counted by its sample weight.
+
+    Attributes
+    ----------
+    labeled, unlabeled : float
+        The numbers of sequences.
+    labeled_frames, unlabeled_frames : float
+    """
 
     labeled: float
     unlabeled: float
@@ -17,24 +26,24 @@ class Totals(NamedTuple):
 
 
 class Census(NamedTuple):
-    """Each array has an entry for the unlabeled rows, and then one per class.
+    """Each array has an entry for the unlabeled sequences, and then one per class.
 
-    `rows` and `frames` count what has a positive sample weight; the others sum the weights.
+    `sequences` and `frames` count what has a positive sample weight; the others sum the weights.
     """
 
-    rows: np.ndarray
+    sequences: np.ndarray
     frames: np.ndarray
-    weighted_rows: np.ndarray
+    weighted_sequences: np.ndarray
     weighted_frames: np.ndarray
 
     @classmethod
     def of(
         cls, labels: np.ndarray, offsets: np.ndarray, weights: np.ndarray, n_classes: int
     ) -> Self:
-        """Count rows whose `labels` are indices of classes, or -1."""
+        """Count sequences whose `labels` are indices of classes, or -1."""
         counts = np.zeros((4, n_classes + 1))
-        for start in range(0, len(labels), ROWS_AT_ONCE):
-            stop = start + ROWS_AT_ONCE
+        for start in range(0, len(labels), SEQUENCES_AT_ONCE):
+            stop = start + SEQUENCES_AT_ONCE
             groups, own = labels[start:stop] + 1, weights[start:stop]
             lengths, used = np.diff(offsets[start : stop + 1]), own > 0
             for total, values in zip(
@@ -45,9 +54,9 @@ class Census(NamedTuple):
 
     @property
     def totals(self) -> Totals:
-        """The weighted counts of labeled and unlabeled rows and frames."""
-        rows, frames = self.weighted_rows, self.weighted_frames
-        return Totals(*map(float, (rows[1:].sum(), rows[0], frames[1:].sum(), frames[0])))
+        """The weighted counts of labeled and unlabeled sequences and frames."""
+        counts, frames = self.weighted_sequences, self.weighted_frames
+        return Totals(*map(float, (counts[1:].sum(), counts[0], frames[1:].sum(), frames[0])))
 
     def recoded(self, codes: np.ndarray, n_classes: int) -> Self:
         """The counts after class `c` has become `codes[c]`, where -1 hides the label."""

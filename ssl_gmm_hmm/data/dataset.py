@@ -10,10 +10,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .census import Census, Totals
+from .census import SEQUENCES_AT_ONCE, Census, Totals
 from .drawing import draw_in_turns
 from .frames import check_finite, column_names, offsets_of, ranges, stack
-from .joining import aligned, join_ids
+from .joining import check_front_end, join_ids, one_list
 from .labels import UNLABELED, check_weights, encode_labels, find
 from .symbols import check_alphabet, encode_symbols
 
@@ -27,7 +27,7 @@ class Dataset:
         A 2-D array is stacked frames if `lengths` is given, and else one vector per row.
         Text is symbols. Contiguous float32 and float64 frames are used without a copy.
     y : array-like of shape (n_sequences,), optional
-        None, NaN and `unlabeled` mark a row without a label.
+        None, NaN and `unlabeled` mark a sequence without a label.
     lengths : array-like of shape (n_sequences,), optional
     sample_weight : array-like of shape (n_sequences,), optional
     unlabeled : default -1
@@ -44,17 +44,22 @@ class Dataset:
     offsets : ndarray of shape (n_sequences + 1,)
     classes : ndarray of shape (n_classes,)
     labels : ndarray of shape (n_sequences,)
-        Indices into `classes`; -1 for an unlabeled row.
+        Indices into `classes`; -1 for an unlabeled sequence.
     weights : ndarray of shape (n_sequences,)
     alphabet : ndarray or None
     is_table : bool
         Whether `X` was one vector per row.
+
+    Examples
+    --------
+    >>> Dataset([np.zeros((5, 2)), np.ones((3, 2))], ["yes", None])
+    Dataset(2 sequences, 8 frames, 2 dims, 1 classes, 1 unlabeled)
     """
 
     on_disk = False
-    first_row = 0  # of a block or a span, in the data set that it is part of
-    origin: Path | None = None  # the file that a block comes from
-    checksum: str | None = None  # of that file, while `frames` are all of its frames
+    first_index = 0  # Where a block or a span starts in the data set that it is part of.
+    origin: Path | None = None  # The file that a block comes from.
+    checksum: str | None = None  # That file's checksum, as long as `frames` are all its frames.
 
     def __init__(
         self,
@@ -70,7 +75,7 @@ class Dataset:
     ) -> None:
         frames, self.offsets, self.alphabet, self.is_table = stack(X, lengths)
         self.frames = frames.view()
-        self.frames.flags.writeable = False  # it may be the caller's memory
+        self.frames.flags.writeable = False  # The frames may be the caller's memory.
         self.ids = _names("ids", ids, len(self), "sequences")
         if self.alphabet is None:
             check_finite(self.frames, self.locate)
@@ -79,25 +84,25 @@ class Dataset:
         if feature_names is None and self.alphabet is None:
             feature_names = column_names(X, self.n_features)
         self.feature_names = _names("feature_names", feature_names, self.n_features, "columns")
-        self.front_end = json.loads(json.dumps(front_end))  # as a model file will give it back
+        self.front_end = json.loads(json.dumps(front_end))  # As a model file would return it.
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        return (self[row] for row in range(len(self)))
+        return (self[index] for index in range(len(self)))
 
-    def __getitem__(self, row: int) -> np.ndarray:
+    def __getitem__(self, index: int) -> np.ndarray:
         """The frames, or the symbols, of one sequence."""
-        row = range(len(self))[row]
-        frames = self.frames[self.offsets[row] : self.offsets[row + 1]]
+        index = range(len(self))[index]
+        frames = self.frames[self.offsets[index] : self.offsets[index + 1]]
         return frames if self.alphabet is None else self.alphabet[frames[:, 0]]
 
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}({len(self)} sequences, {self.n_frames} frames, "
             f"{self.n_features} dims, {len(self.classes)} classes, "
-            f"{self.census.rows[0]:.0f} unlabeled)"
+            f"{self.census.sequences[0]:.0f} unlabeled)"
         )
 
     def __sizeof__(self) -> int:
@@ -125,57 +130,71 @@ class Dataset:
 
     @property
     def labeled(self) -> np.ndarray:
-        """Whether each row has a label."""
+        """Whether each sequence has a label."""
         return self.labels != UNLABELED
 
     @property
     def y(self) -> np.ndarray:
-        """The labels as objects, with None for an unlabeled row."""
+        """The labels as objects, with None for an unlabeled sequence."""
         return np.array([*self.classes.tolist(), None], object)[self.labels]
 
     @cached_property
     def census(self) -> Census:
-        """The rows and frames of each class."""
+        """The sequences and frames of each class."""
         return Census.of(self.labels, self.offsets, self.weights, len(self.classes))
 
     @property
     def totals(self) -> Totals:
-        """The weighted counts of labeled and unlabeled rows and frames."""
+        """The weighted counts of labeled and unlabeled sequences and frames."""
         return self.census.totals
 
     @property
     def class_weights(self) -> np.ndarray:
         """The summed sample weights of each class."""
-        return self.census.weighted_rows[1:].copy()
+        return self.census.weighted_sequences[1:].copy()
 
-    def name(self, row: int) -> str:
-        """How messages refer to a row."""
-        known_as = "" if self.ids is None else f" ({self.ids[row]})"
+    def name(self, index: int) -> str:
+        """How messages refer to a sequence."""
+        known_as = "" if self.ids is None else f" ({self.ids[index]})"
         where = "" if self.origin is None else f" in {self.origin}"
-        return f"sequence {self.first_row + row}{known_as}{where}"
+        return f"sequence {self.first_index + index}{known_as}{where}"
 
     def locate(self, frame: int) -> str:
         """How messages refer to one of the stacked frames."""
-        row = int(np.searchsorted(self.offsets, frame, "right")) - 1
-        return f"{self.name(row)}, frame {frame - self.offsets[row]}"
+        index = int(np.searchsorted(self.offsets, frame, "right")) - 1
+        return f"{self.name(index)}, frame {frame - self.offsets[index]}"
 
     def blocks(self, *, labeled_only: bool = False) -> Iterator["Dataset"]:
-        """The rows in order, as data sets that fit in memory: this one, or each shard.
+        """The sequences in order, as data sets that fit in memory: this one, or each shard.
 
-        `labeled_only` leaves out the blocks that have no labeled row.
+        Parameters
+        ----------
+        labeled_only : bool, default False
+            Leave out the blocks that have no labeled sequence.
+
+        Returns
+        -------
+        iterator of Dataset
         """
         if not labeled_only or self.totals.labeled:
             yield self
 
     def load(self) -> "Dataset":
-        """All rows in memory."""
+        """All sequences in memory.
+
+        Returns
+        -------
+        Dataset
+        """
         return self
 
     def span(self, start: int, stop: int) -> Self:
-        """A run of rows, without a copy. Messages keep calling them by their numbers."""
+        """A run of sequences, without a copy. Messages keep calling them by their numbers."""
         offsets, rows = self.offsets[start : stop + 1], slice(start, stop)
         frames = self.frames[offsets[0] : offsets[-1]]
-        return self._rows(rows, frames, offsets - offsets[0], first_row=self.first_row + start)
+        return self._selected(
+            rows, frames, offsets - offsets[0], first_index=self.first_index + start
+        )
 
     def split(self, n_pieces: int) -> list[Self]:
         """At most `n_pieces` spans with about equally many frames."""
@@ -183,35 +202,80 @@ class Dataset:
         return self._split_at(np.searchsorted(self.offsets, marks))
 
     def subset(self, rows: Any) -> "Dataset":
-        """The rows picked by indices, a mask or a slice. `classes` stays whole."""
-        rows = self._row_numbers(rows)
+        """The sequences picked by indices, a mask or a slice. `classes` stays whole.
+
+        Parameters
+        ----------
+        rows : array-like of int, array-like of bool of shape (n_sequences,), or slice
+
+        Returns
+        -------
+        Dataset
+        """
+        rows = self._indices(rows)
         lengths = self.offsets[rows + 1] - self.offsets[rows]
         frames = self.frames.take(ranges(self.offsets[rows], lengths), axis=0)
-        return self._rows(rows, frames, offsets_of(lengths), first_row=0, origin=None)
+        return self._selected(rows, frames, offsets_of(lengths), first_index=0, origin=None)
 
     def sample(self, max_frames: int, rng: np.random.Generator) -> "Dataset":
-        """Random rows of about `max_frames` frames, or all rows if they fit, in memory.
+        """Random sequences of about `max_frames` frames, or all sequences if they fit, in memory.
 
-        The classes and the unlabeled rows take turns, so that rare ones stay whole.
+        The classes and the unlabeled sequences take turns, so that rare ones stay whole.
+
+        Parameters
+        ----------
+        max_frames : int
+        rng : numpy.random.Generator
+
+        Returns
+        -------
+        Dataset
         """
         if self.n_frames <= max_frames:
             return self.load()
-        return self.subset(draw_in_turns(self, max_frames, int(rng.integers(2**31)))).load()
+        spans = (
+            block.span(start, start + SEQUENCES_AT_ONCE)
+            for block in self.blocks()
+            for start in range(0, len(block), SEQUENCES_AT_ONCE)
+        )
+        runs = ((span.labels, span.weights, span.lengths) for span in spans)
+        drawn = draw_in_turns(runs, self.census, max_frames, int(rng.integers(2**31)))
+        return self.subset(drawn).load()
 
     def with_labels(self, y: Any, *, unlabeled: Any = -1) -> Self:
-        """The same frames with other labels; `y=None` hides them all."""
+        """The same frames with other labels; `y=None` hides them all.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_sequences,) or None
+        unlabeled : default -1
+            The label that means "no label".
+
+        Returns
+        -------
+        Dataset
+        """
         if y is None:
             return self._recoded(np.full(len(self.classes), UNLABELED), np.empty(0, np.int64))
         classes, labels = encode_labels(y, len(self), self.n_frames, unlabeled)
         return self._replace(classes=classes, labels=labels)
 
     def with_weights(self, sample_weight: Any) -> Self:
-        """The same frames with other sample weights."""
+        """The same frames with other sample weights.
+
+        Parameters
+        ----------
+        sample_weight : array-like of shape (n_sequences,) or None
+
+        Returns
+        -------
+        Dataset
+        """
         return self._replace(weights=check_weights(sample_weight, len(self)))
 
-    def with_guesses(self, guesses: np.ndarray, weight: float) -> Self:
-        """Give each unlabeled row its class index from `guesses`, and `weight` times its weight."""
-        labels = np.where(self.labeled, self.labels, guesses)
+    def with_pseudo_labels(self, predicted: np.ndarray, weight: float) -> Self:
+        """Label the unlabeled sequences by the `predicted` indices, and scale their `weight`."""
+        labels = np.where(self.labeled, self.labels, predicted)
         return self._replace(
             labels=labels, weights=self.weights * np.where(self.labeled, 1, weight)
         )
@@ -224,22 +288,31 @@ class Dataset:
         return self._recoded(codes, classes)
 
     def with_classes(self, classes: np.ndarray) -> Self:
-        """The same rows with `labels` indexing `classes`, which must hold every label in use."""
+        """The same data with `labels` indexing `classes`, which must hold every label in use."""
         if classes.dtype == self.classes.dtype and np.array_equal(classes, self.classes):
             return self
         codes = find(self.classes, classes)
         if (codes < 0).any() and self.class_weights[codes < 0].any():
             for block in self.blocks(labeled_only=True):
                 lost = np.append(codes < 0, False)[block.labels] & (block.weights > 0)
-                for row in np.flatnonzero(lost)[:1].tolist():
+                for index in np.flatnonzero(lost)[:1].tolist():
                     raise ValueError(
-                        f"{block.name(row)} has the label {block.y[row]!r}, which is none of the "
-                        f"model's classes {classes[:30].tolist()}"
+                        f"{block.name(index)} has the label {block.y[index]!r}, which is none of "
+                        f"the model's classes {classes[:30].tolist()}"
                     )
         return self._recoded(codes, classes)
 
     def with_columns(self, feature_names: Sequence[str] | np.ndarray) -> Self:
-        """The named columns, in that order."""
+        """The named columns, in that order.
+
+        Parameters
+        ----------
+        feature_names : sequence of str
+
+        Returns
+        -------
+        Dataset
+        """
         names = np.array(feature_names, str)
         own = np.empty(0) if self.feature_names is None else self.feature_names
         if np.array_equal(names, own):
@@ -249,11 +322,28 @@ class Dataset:
             raise ValueError(f"the data lack the columns {names[columns < 0].tolist()}")
         return self._columns(columns, names)
 
+    def with_columns_of(self, other: "Dataset") -> Self:
+        """The columns in the order of `other`, whose dims and front end these data must have."""
+        if self.n_features != other.n_features:
+            raise ValueError(f"cannot join data of {other.n_features} and {self.n_features} dims")
+        check_front_end(self.front_end, other.front_end)
+        if other.feature_names is None or self.feature_names is None:
+            return self
+        return self.with_columns(other.feature_names)
+
     def as_symbols(self, alphabet: Any = None) -> Self:
         """Code text or whole numbers against an alphabet: a size, a string or a list.
 
         By default text gets the symbols that occur, and numbers get 0 to their maximum.
         Each row of a table becomes a sequence.
+
+        Parameters
+        ----------
+        alphabet : int, str or list, optional
+
+        Returns
+        -------
+        Dataset
         """
         alphabet = None if alphabet is None else check_alphabet(alphabet)
         if self.alphabet is not None and (
@@ -273,10 +363,25 @@ class Dataset:
 
     @staticmethod
     def concatenate(parts: Sequence["Dataset"]) -> "Dataset":
-        """Join data sets of one kind; what is on disk stays there. Columns are matched by name."""
+        """Join data sets of one kind; what is on disk stays there. Columns are matched by name.
+
+        Parameters
+        ----------
+        parts : sequence of Dataset
+
+        Returns
+        -------
+        Dataset
+        """
         if not parts:
             raise ValueError("there are no data sets to join")
-        parts = aligned(parts)
+        if alphabets := [part.alphabet for part in parts if part.alphabet is not None]:
+            alphabet = np.unique(np.concatenate(alphabets))
+            parts = [part.as_symbols(alphabet) for part in parts]
+        else:
+            parts = [part.with_columns_of(parts[0]) for part in parts]
+        classes = np.unique(one_list([part.classes for part in parts]))
+        parts = [part.with_classes(classes) for part in parts]
         return max(parts, key=lambda part: part.on_disk)._join(parts)
 
     # A ShardedDataset defers the next three and `_replace`, and through them most methods above.
@@ -295,13 +400,13 @@ class Dataset:
             offsets=offsets_of(np.concatenate([part.lengths for part in parts])),
             labels=np.concatenate([part.labels for part in parts]),
             weights=np.concatenate([part.weights for part in parts]),
-            ids=join_ids(parts),
+            ids=join_ids((part.ids, len(part)) for part in parts),
             is_table=all(part.is_table for part in parts),
-            first_row=0,
+            first_index=0,
             origin=None,
         )
 
-    def _rows(self, rows: Any, frames: np.ndarray, offsets: np.ndarray, **changes: Any) -> Self:
+    def _selected(self, rows: Any, frames: np.ndarray, offsets: np.ndarray, **changes: Any) -> Self:
         return self._replace(
             frames=frames,
             offsets=offsets,
@@ -311,11 +416,11 @@ class Dataset:
             **changes,
         )
 
-    def _row_numbers(self, rows: Any) -> np.ndarray:
-        """Indices, a mask or a slice as indices from 0, in memory for the picked rows only."""
+    def _indices(self, rows: Any) -> np.ndarray:
+        """Indices, a mask or a slice as indices from 0, in memory for the picked sequences only."""
         if isinstance(rows, slice):
             return np.arange(*rows.indices(len(self)))
-        np.broadcast_to(False, len(self))[rows]  # for NumPy's checks
+        np.broadcast_to(False, len(self))[rows]  # Let NumPy check the index.
         rows = np.asarray(rows)
         return (
             np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.int64) % (len(self) or 1)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_CHECKED_AT_ONCE = 1 << 20  # values; keeps the finiteness check from doubling the memory
+_CHECKED_AT_ONCE = 1 << 20  # Values are checked in pieces, so as not to double the memory.
 
 
 class Stacked(NamedTuple):
@@ -47,9 +47,9 @@ def column_names(X: Any, n_features: int) -> list[str] | None:
     names = list(getattr(tables[0], "columns", ()))
     if len(names) != n_features or not all(isinstance(name, str) for name in names):
         return None
-    for row, table in enumerate(tables):
+    for index, table in enumerate(tables):
         if list(getattr(table, "columns", names)) != names:
-            raise ValueError(f"sequence {row} has other columns than sequence 0")
+            raise ValueError(f"sequence {index} has other columns than sequence 0")
     return names
 
 
@@ -65,9 +65,9 @@ def check_finite(frames: np.ndarray, locate: Callable[[int], str]) -> None:
     for first in range(0, len(frames), step):
         finite = np.isfinite(frames[first : first + step])
         if not finite.all():
-            row, column = np.argwhere(~finite)[0]
-            kind = "NaN" if np.isnan(frames[first + row, column]) else "infinity"
-            raise ValueError(f"X holds {kind} in {locate(first + row)}, column {column}")
+            frame, column = np.argwhere(~finite)[0]
+            kind = "NaN" if np.isnan(frames[first + frame, column]) else "infinity"
+            raise ValueError(f"X holds {kind} in {locate(first + frame)}, column {column}")
 
 
 def _stacked_frames(X: Any) -> np.ndarray:
@@ -96,35 +96,35 @@ def _from_items(items: Sequence[Any] | np.ndarray) -> Stacked:
         texts = [item.decode("latin-1") if isinstance(item, bytes) else item for item in items]
         letters = np.frombuffer("".join(texts).encode("utf-32-le"), "<U1")
         return _finish(letters[:, None], np.array([len(text) for text in texts]))
-    arrays = [_one_sequence(item, row) for row, item in enumerate(items)]
+    arrays = [_one_sequence(item, index) for index, item in enumerate(items)]
     lengths = np.array([len(array) for array in arrays])
     _refuse_empty(lengths)
     if all(array.ndim == 1 for array in arrays) and (lengths == lengths[0]).all():
         return _from_array(np.stack(arrays))
     arrays = [array.reshape(len(array), -1) if array.ndim == 1 else array for array in arrays]
-    for row, array in enumerate(arrays):
+    for index, array in enumerate(arrays):
         if array.shape[1] != arrays[0].shape[1]:
             raise ValueError(
-                f"sequence {row} has {array.shape[1]} dims from frame 0 on, but sequence 0 has "
+                f"sequence {index} has {array.shape[1]} dims from frame 0 on, but sequence 0 has "
                 f"{arrays[0].shape[1]}; each sequence must have the shape (frames, dims)"
             )
         if (array.dtype.kind in "US") != (arrays[0].dtype.kind in "US"):
-            raise ValueError(f"X mixes text and numbers: compare sequences 0 and {row}")
+            raise ValueError(f"X mixes text and numbers: compare sequences 0 and {index}")
     return _finish(np.concatenate(arrays), lengths)
 
 
-def _one_sequence(item: Any, row: int) -> np.ndarray:
+def _one_sequence(item: Any, index: int) -> np.ndarray:
     try:
         array = np.asarray(item)
     except ValueError as error:
-        raise ValueError(f"the frames of sequence {row} differ in their dims") from error
+        raise ValueError(f"the frames of sequence {index} differ in their dims") from error
     if array.ndim == 0:
         raise ValueError(
-            f"item {row} of X is a single value. Reshape your data to (rows, dims), pass a list "
+            f"item {index} of X is a single value. Reshape your data to (rows, dims), pass a list "
             "of sequences, or give lengths= with stacked frames"
         )
     if array.ndim > 2:
-        raise ValueError(f"sequence {row} has the shape {array.shape}, not (frames, dims)")
+        raise ValueError(f"sequence {index} has the shape {array.shape}, not (frames, dims)")
     return array
 
 
@@ -133,10 +133,10 @@ def _check_lengths(lengths: Any, n_frames: int) -> np.ndarray:
     if given.ndim != 1 or given.dtype.kind not in "iuf" or (given != np.floor(given)).any():
         raise ValueError("lengths must be a flat list of whole numbers, one per sequence")
     if (given <= 0).any():
-        row = np.argmax(given <= 0)
-        kind = "zero" if given[row] == 0 else f"negative ({given[row]})"
-        raise ValueError(f"lengths must be positive, but that of sequence {row} is {kind}")
-    total = given.sum(dtype=np.float64)  # in floats, where it cannot wrap around
+        index = np.argmax(given <= 0)
+        kind = "zero" if given[index] == 0 else f"negative ({given[index]})"
+        raise ValueError(f"lengths must be positive, but that of sequence {index} is {kind}")
+    total = given.sum(dtype=np.float64)  # A sum of floats cannot wrap around.
     if total != n_frames:
         raise ValueError(f"lengths sum to {total:.0f}, but X has {n_frames} frames")
     return given.astype(np.int64)

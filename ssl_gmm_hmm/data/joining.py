@@ -1,12 +1,9 @@
 """What data sets must agree on to be joined."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from .dataset import Dataset
 
 
 def check_front_end(found: dict[str, Any] | None, expected: dict[str, Any] | None) -> None:
@@ -17,32 +14,10 @@ def check_front_end(found: dict[str, Any] | None, expected: dict[str, Any] | Non
         raise ValueError(f"the data come from the front end {ways[0]}, not from {ways[1]}")
 
 
-def aligned(parts: Sequence["Dataset"]) -> list["Dataset"]:
-    """The parts in one alphabet, one order of columns and one list of classes."""
-    alphabets = [part.alphabet for part in parts if part.alphabet is not None]
-    if alphabets:
-        alphabet = np.unique(np.concatenate(alphabets))
-        parts = [part.as_symbols(alphabet) for part in parts]
-    else:
-        parts = [with_columns_of(parts[0], part) for part in parts]
-    classes = np.unique(one_list([part.classes for part in parts]))
-    return [part.with_classes(classes) for part in parts]
-
-
-def with_columns_of(first: "Dataset", part: "Dataset") -> "Dataset":
-    """`part` with its columns in the order of `first`, whose dims and front end it must have."""
-    if part.n_features != first.n_features:
-        raise ValueError(f"cannot join data of {first.n_features} and {part.n_features} dims")
-    check_front_end(part.front_end, first.front_end)
-    if first.feature_names is None or part.feature_names is None:
-        return part
-    return part.with_columns(first.feature_names)
-
-
-def join_ids(parts: Iterable["Dataset"]) -> np.ndarray | None:
-    """The ids of `parts` end to end, if any has some. The other rows get their numbers."""
-    # Copies, as a view would hold a shard's file open.
-    runs = [(None if part.ids is None else part.ids.copy(), len(part)) for part in parts]
+def join_ids(parts: Iterable[tuple[np.ndarray | None, int]]) -> np.ndarray | None:
+    """Join runs of ids and their sizes, if any has ids. Sequences without one get their index."""
+    # Copy the ids, as a view would hold a shard's file open.
+    runs = [(None if ids is None else ids.copy(), size) for ids, size in parts]
     if all(ids is None for ids, _ in runs):
         return None
     starts = np.cumsum([0, *(size for _, size in runs)])

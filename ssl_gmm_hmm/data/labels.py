@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-UNLABELED = -1  # the code of a row without a label, whatever marked it
+UNLABELED = -1  # The code of a sequence without a label, whatever marked it.
 
 
 def encode_labels(
-    y: Any, n_rows: int, n_frames: int, unlabeled: Any
+    y: Any, n_sequences: int, n_frames: int, unlabeled: Any
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sorted classes and each row's index into them."""
-    codes = np.full(n_rows, UNLABELED, np.int64)
+    """Return the sorted classes and each sequence's index into them."""
+    codes = np.full(n_sequences, UNLABELED, np.int64)
     if y is None:
         return np.empty(0, np.int64), codes
     values = _flatten(y)
-    if len(values) != n_rows:
+    if len(values) != n_sequences:
         hint = ": give one label per sequence, not per frame" if len(values) == n_frames else ""
-        raise ValueError(f"y has {len(values)} labels, but X has {n_rows} sequences{hint}")
+        raise ValueError(f"y has {len(values)} labels, but X has {n_sequences} sequences{hint}")
     known = ~_is_unlabeled(values, unlabeled)
     classes, codes[known] = np.unique(_one_type(values[known]), return_inverse=True)
     if classes.dtype.kind == "f" and (~np.isfinite(classes) | (classes != np.floor(classes))).any():
@@ -32,21 +32,21 @@ def find(values: np.ndarray, among: np.ndarray) -> np.ndarray:
     return np.array([places.get(value, -1) for value in values.tolist()], np.int64)
 
 
-def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
-    """Return one finite, non-negative weight per row."""
+def check_weights(sample_weight: Any, n_sequences: int) -> np.ndarray:
+    """Return one finite, non-negative weight per sequence."""
     if sample_weight is None:
-        return np.broadcast_to(1.0, n_rows)
+        return np.broadcast_to(1.0, n_sequences)
     weights = np.array(sample_weight, np.float64)
-    if weights.shape != (n_rows,):
+    if weights.shape != (n_sequences,):
         raise ValueError(
-            f"sample_weight has the shape {weights.shape}, but X has {n_rows} sequences"
+            f"sample_weight has the shape {weights.shape}, but X has {n_sequences} sequences"
         )
     bad = ~(np.isfinite(weights) & (weights >= 0))
     if bad.any():
-        row = np.argmax(bad)
+        index = np.argmax(bad)
         raise ValueError(
-            f"sample_weight must be finite and not negative, but is {weights[row]} "
-            f"for sequence {row}"
+            f"sample_weight must be finite and not negative, but is {weights[index]} "
+            f"for sequence {index}"
         )
     return weights
 

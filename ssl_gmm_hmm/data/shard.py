@@ -11,23 +11,23 @@ from .._archive import read_archive
 from .census import Census
 from .dataset import Dataset
 from .labels import check_weights
-from .shard_files import INDEX, VERSION, ShardFile, is_sharded, shard_path
+from .shard_files import CENSUS_KEYS, INDEX, VERSION, ShardFile, is_sharded, shard_path
 
-Edit = Callable[[Dataset], Dataset]  # it must be picklable
+Edit = Callable[[Dataset], Dataset]  # An edit must be picklable, to reach Dask workers.
 
 
 @dataclass(frozen=True)
 class Shard:
-    """Rows that fit in memory, and their sizes after the edits.
+    """Sequences that fit in memory, and their sizes after the edits.
 
     Attributes
     ----------
     base : Dataset
-        The rows themselves if there is no `file`; else no rows, with the file's classes and names.
+        The sequences if there is no `file`; else empty, with the file's classes and names.
     """
 
     base: Dataset
-    n_rows: int
+    n_sequences: int
     n_frames: int
     census: Census
     file: ShardFile | None = None
@@ -35,11 +35,11 @@ class Shard:
 
     @classmethod
     def in_memory(cls, data: Dataset) -> Self:
-        """Rows that have joined a data set on disk."""
+        """Sequences that have joined a data set on disk."""
         return cls(data, len(data), data.n_frames, data.census)
 
     def open(self) -> Dataset:
-        """The rows. Their frames are the file's own pages, unless an edit had to copy them."""
+        """The sequences. Their frames are the file's own pages, unless an edit had to copy them."""
         if self.file is None:
             return self.base
         arrays = self.file.map(len(self.base.classes))
@@ -59,7 +59,7 @@ class Shard:
         """This shard after an `edit` whose effect on the sizes can only be found by making it."""
         shard = self.edited(edit)
         data = shard.open()
-        return replace(shard, n_rows=len(data), n_frames=data.n_frames, census=data.census)
+        return replace(shard, n_sequences=len(data), n_frames=data.n_frames, census=data.census)
 
     def stretched(self, factor: int) -> Self:
         """The sizes after each frame has become `factor` frames."""
@@ -69,7 +69,7 @@ class Shard:
 
 
 def read_shards(folder: Path) -> tuple[Dataset, list[Shard]]:
-    """A data set of no rows that describes those in `folder`, and their shards."""
+    """A data set of no sequences that describes those in `folder`, and their shards."""
     if is_sharded(folder) and not (folder / INDEX).exists():
         raise ValueError(f"{folder / INDEX} is missing: the writing of these shards did not finish")
     with read_archive(folder / INDEX, "shard index", VERSION) as (header, lists):
@@ -99,5 +99,5 @@ def read_shards(folder: Path) -> tuple[Dataset, list[Shard]]:
 
 def _census(entry: dict[str, Any], head: Dataset) -> Census:
     """An entry counts only the classes that were known when its shard was written."""
-    census = Census(**{name: np.array(counts, float) for name, counts in entry["census"].items()})
-    return census.recoded(np.arange(len(census.rows) - 1), len(head.classes))
+    census = Census(*(np.array(entry["census"][key], float) for key in CENSUS_KEYS))
+    return census.recoded(np.arange(len(census.sequences) - 1), len(head.classes))

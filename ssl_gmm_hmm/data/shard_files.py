@@ -17,14 +17,24 @@ from .._atomic import atomic_write
 
 VERSION = 1
 INDEX = "shards.index"
+CENSUS_KEYS = ("rows", "frames", "weighted_rows", "weighted_frames")  # The index's names.
 
 _MAGIC = b"ssl-gmm-hmm shard".ljust(32, b"\0")
-_ALIGNMENT = 64  # also the size of the head: the magic and a SHA-256 of the rest
+_ALIGNMENT = 64  # This is also the size of the head: the magic and a SHA-256 of the rest.
 _DTYPES = {"frames": ("<f4", "<f8", "<i4"), "offsets": ("<i8",), "labels": ("<i8",)}
 
 
 def is_sharded(path: str | os.PathLike[str]) -> bool:
-    """Whether `path` is the folder of a sharded data set, even of a damaged one."""
+    """Whether `path` is the folder of a sharded data set, even of a damaged one.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    bool
+    """
     return os.path.isfile(Path(path, INDEX)) or os.path.isfile(shard_path(Path(path), 0))
 
 
@@ -91,15 +101,15 @@ class ShardFile:
             raise self._damaged("its content does not match its checksum")
 
     def check_layout(self, n_features: int) -> tuple[int, int]:
-        """Require arrays that fit each other, and return the numbers of rows and frames."""
-        (n_rows,), (n_frames, width) = self.arrays["labels"][1], self.arrays["frames"][1]
-        sound = width == n_features and 0 < n_rows <= n_frames
+        """Require arrays that fit each other, and return the numbers of sequences and frames."""
+        (n_sequences,), (n_frames, width) = self.arrays["labels"][1], self.arrays["frames"][1]
+        sound = width == n_features and 0 < n_sequences <= n_frames
         for name, (dtype, shape) in self.arrays.items():
             known = dtype[:2] == "<U" if name == "ids" else dtype in _DTYPES.get(name, ("<f8",))
-            sound &= known and (name == "frames" or shape == [n_rows + (name == "offsets")])
+            sound &= known and (name == "frames" or shape == [n_sequences + (name == "offsets")])
         if not sound or "offsets" not in self.arrays:
             raise ValueError(f"the arrays of {self.path.name} do not fit each other")
-        return n_rows, n_frames
+        return n_sequences, n_frames
 
     def _starts(self) -> list[int]:
         """Where each array starts, and where the file ends."""

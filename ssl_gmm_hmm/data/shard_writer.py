@@ -12,12 +12,12 @@ import numpy as np
 
 from .._archive import write_archive
 from .dataset import Dataset
-from .joining import one_list, with_columns_of
+from .joining import one_list
 from .labels import find
-from .shard_files import INDEX, VERSION, ShardFile, shard_path
+from .shard_files import CENSUS_KEYS, INDEX, VERSION, ShardFile, shard_path
 
-_ROW_BYTES = 64  # what a row may take beside its frames; bounds the rows of narrow frames
-_MOST_LOOSE = 1000  # parts held apart; a Dataset of one vector is mostly overhead
+_SEQUENCE_BYTES = 64  # What a sequence takes beside its frames: its offset, label, weight and id.
+_MOST_LOOSE = 1000  # Join parts at this number, as a Dataset of one vector is mostly overhead.
 
 
 def write_shards(folder: Path, parts: Iterable[Dataset], shard_bytes: int) -> None:
@@ -51,7 +51,9 @@ class _Index:
         if data.ids is not None:
             arrays["ids"] = data.ids
         file = ShardFile.write(shard_path(self.folder, len(self.entries)), arrays)
-        census = {name: counts.tolist() for name, counts in data.census._asdict().items()}
+        census = {
+            key: counts.tolist() for key, counts in zip(CENSUS_KEYS, data.census, strict=True)
+        }
         self.entries.append({"sha256": file.sha256, "arrays": file.arrays, "census": census})
 
     def write(self) -> None:
@@ -77,7 +79,7 @@ class _Index:
         if (data.alphabet is None) != (self.alphabet is None):
             raise ValueError("cannot write symbols and numbers to one data set")
         if self.alphabet is None or data.alphabet is None:
-            data = with_columns_of(self.first, data)
+            data = data.with_columns_of(self.first)
         else:
             self.alphabet = _extended(self.alphabet, data.alphabet)
             data = data.as_symbols(self.alphabet)
@@ -91,17 +93,17 @@ def _extended(known: np.ndarray, more: np.ndarray) -> np.ndarray:
 
 
 def _regroup(parts: Iterable[Dataset], shard_bytes: int, add: Callable[[Dataset], None]) -> None:
-    """Hand on the same rows in groups that end with the first row to reach `shard_bytes`."""
+    """Hand on the same sequences in groups, each ending as soon as it reaches `shard_bytes`."""
     joined: list[Dataset] = []
     loose: list[Dataset] = []
     size = 0
     for block in _blocks(parts):
         frame_bytes = block.n_features * block.dtype.itemsize
-        ends = block.offsets * frame_bytes + np.arange(len(block) + 1) * _ROW_BYTES
+        ends = block.offsets * frame_bytes + np.arange(len(block) + 1) * _SEQUENCE_BYTES
         start = 0
         while start < len(block):
             stop = min(int(np.searchsorted(ends, ends[start] + shard_bytes - size)), len(block))
-            # A copy, as the caller may fill the same buffer again for the next part.
+            # Copy them, as the caller may fill the same buffer again for the next part.
             loose.append(block.subset(np.arange(start, stop)))
             size, start = size + int(ends[stop] - ends[start]), stop
             if size >= shard_bytes:
@@ -130,7 +132,7 @@ def _emptied_on_error(folder: Path) -> Iterator[None]:
     try:
         yield
     except BaseException:
-        with suppress(OSError):  # at the first shard that was never written
+        with suppress(OSError):  # The loop ends at the first shard that was never written.
             for number in count():
                 shard_path(folder, number).unlink()
         if is_new:

@@ -38,10 +38,10 @@ class ShardedDataset(Dataset):
     on_disk = True
     _head: Dataset
     _shards: list[Shard]
-    _edges: np.ndarray  # the first row of each shard, and the number of rows
+    _edges: np.ndarray  # The first sequence of each shard, and the number of sequences.
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        # Workers have their own working directories.
+        # Resolve the path, as Dask workers have their own working directories.
         head, shards = read_shards(Path(path).resolve())
         # The files list classes and symbols as they turned up.
         data = self._made_of(head, shards).with_classes(np.unique(head.classes))
@@ -60,6 +60,17 @@ class ShardedDataset(Dataset):
         """Write a data set, or a stream of them, to a new or empty folder, and open it.
 
         Memory stays at a few times `shard_bytes`. A sequence is never split between shards.
+
+        Parameters
+        ----------
+        path : path
+        data : Dataset or iterable of Dataset
+        shard_bytes : int, default 64 MiB
+            The approximate size of one file.
+
+        Returns
+        -------
+        ShardedDataset
         """
         check_integer("shard_bytes", shard_bytes)
         write_shards(Path(path), [data] if isinstance(data, Dataset) else data, shard_bytes)
@@ -77,9 +88,9 @@ class ShardedDataset(Dataset):
     def __iter__(self) -> Iterator[np.ndarray]:
         return (frames.copy() for block in self.blocks() for frames in block)
 
-    def __getitem__(self, row: int) -> np.ndarray:
-        block, row = self._find(range(len(self))[row])
-        return block[row].copy()  # a view would hold its file open
+    def __getitem__(self, index: int) -> np.ndarray:
+        block, index = self._find(range(len(self))[index])
+        return block[index].copy()  # A view would hold its file open.
 
     def __getattr__(self, name: str) -> Any:
         hint = "; its frames stay on disk, so use blocks() or load()" if name == "frames" else ""
@@ -118,11 +129,11 @@ class ShardedDataset(Dataset):
 
     @cached_property
     def ids(self) -> np.ndarray | None:  # type: ignore[override]
-        return join_ids(self.blocks())
+        return join_ids((block.ids, len(block)) for block in self.blocks())
 
-    def name(self, row: int) -> str:
-        block, row = self._find(row)
-        return block.name(row)
+    def name(self, index: int) -> str:
+        block, index = self._find(index)
+        return block.name(index)
 
     def locate(self, frame: int) -> str:
         starts = offsets_of([shard.n_frames for shard in self._shards])
@@ -135,7 +146,7 @@ class ShardedDataset(Dataset):
                 yield self._block(number)
 
     def load(self) -> Dataset:
-        # Copies, so that no more than one file is open at a time.
+        # Copy each block, so that no more than one file is open at a time.
         blocks = [block.subset(slice(None)) for block in self.blocks()]
         return self._head._join([self._head, *blocks])
 
@@ -143,10 +154,10 @@ class ShardedDataset(Dataset):
         shards = []
         for number in range(self._holder(start), self._holder(stop - 1) + 1):
             shard, first = self._shards[number], int(self._edges[number])
-            own = max(start - first, 0), min(stop - first, shard.n_rows)
-            whole = own == (0, shard.n_rows)
+            own = max(start - first, 0), min(stop - first, shard.n_sequences)
+            whole = own == (0, shard.n_sequences)
             shards.append(shard if whole else shard.recounted(methodcaller("span", *own)))
-        return self._made_of(self._head, shards, self.first_row + start)
+        return self._made_of(self._head, shards, self.first_index + start)
 
     def split(self, n_pieces: int) -> list[Self]:
         starts = offsets_of([shard.n_frames for shard in self._shards])
@@ -155,24 +166,34 @@ class ShardedDataset(Dataset):
         )
 
     def subset(self, rows: Any) -> Dataset:
-        """The picked rows. In rising order they stay on disk; in any other they are loaded."""
-        rows = self._row_numbers(rows)
+        """The picked sequences. They stay on disk if they are in rising order, and are else loaded.
+
+        Parameters
+        ----------
+        rows : array-like of int, array-like of bool of shape (n_sequences,), or slice
+
+        Returns
+        -------
+        Dataset
+        """
+        rows = self._indices(rows)
         if (rows[1:] < rows[:-1]).any():
             order = np.argsort(rows, kind="stable")
             return self.subset(rows[order]).load().subset(np.argsort(order))
         runs = np.split(rows, np.searchsorted(rows, self._edges[1:-1]))
         shards = [
             shard
-            if np.array_equal(run - first, np.arange(shard.n_rows))
+            if np.array_equal(run - first, np.arange(shard.n_sequences))
             else shard.recounted(methodcaller("subset", run - first))
             for shard, first, run in zip(self._shards, self._edges, runs, strict=False)
             if len(run)
         ]
         return self._made_of(self._head, shards)
 
-    def with_guesses(self, guesses: np.ndarray, weight: float) -> Self:
+    def with_pseudo_labels(self, predicted: np.ndarray, weight: float) -> Self:
         edits = (
-            methodcaller("with_guesses", guesses[a:b], weight) for a, b in pairwise(self._edges)
+            methodcaller("with_pseudo_labels", predicted[a:b], weight)
+            for a, b in pairwise(self._edges)
         )
         return self._made_of(self._head, list(map(Shard.recounted, self._shards, edits)))
 
@@ -201,7 +222,7 @@ class ShardedDataset(Dataset):
             own = {name: values[slice(*ends)] for name, values in columns.items()}
             edit = methodcaller("_replace", **own, **changes)
             shards.append(shard.recounted(edit) if columns else shard.edited(edit))
-        return self._made_of(self._head._replace(**changes), shards, self.first_row)
+        return self._made_of(self._head._replace(**changes), shards, self.first_index)
 
     def _join(self, parts: Sequence[Dataset]) -> Self:
         heads = [p._head if isinstance(p, ShardedDataset) else p.subset([]) for p in parts]
@@ -214,11 +235,11 @@ class ShardedDataset(Dataset):
         return self._made_of(head, shards)
 
     @classmethod
-    def _made_of(cls, head: Dataset, shards: list[Shard], first_row: int = 0) -> Self:
-        """`head` has no rows, and all that the shards have in common."""
+    def _made_of(cls, head: Dataset, shards: list[Shard], first_index: int = 0) -> Self:
+        """`head` has no sequences, and all that the shards have in common."""
         data = cls.__new__(cls)
-        data._head, data._shards, data.first_row = head, shards, first_row
-        data._edges = offsets_of([shard.n_rows for shard in shards])
+        data._head, data._shards, data.first_index = head, shards, first_index
+        data._edges = offsets_of([shard.n_sequences for shard in shards])
         for name in ("classes", "alphabet", "feature_names", "front_end", "is_table"):
             setattr(data, name, getattr(head, name))
         return data
@@ -232,20 +253,20 @@ class ShardedDataset(Dataset):
     def _block(self, number: int) -> Dataset:
         shard = self._shards[number]
         return shard.open()._replace(
-            first_row=self.first_row + int(self._edges[number]),
+            first_index=self.first_index + int(self._edges[number]),
             origin=None if shard.file is None else shard.file.path,
             feature_names=self.feature_names,
             front_end=self.front_end,
         )
 
-    def _find(self, row: int) -> tuple[Dataset, int]:
-        """The block that holds `row`, and the row's place in it."""
-        number = self._holder(row)
-        return self._block(number), row - int(self._edges[number])
+    def _find(self, index: int) -> tuple[Dataset, int]:
+        """The block that holds `index`, and the sequence's place in it."""
+        number = self._holder(index)
+        return self._block(number), index - int(self._edges[number])
 
-    def _holder(self, row: int) -> int:
-        """The number of the shard that holds `row`."""
-        return int(np.searchsorted(self._edges, row, "right")) - 1
+    def _holder(self, index: int) -> int:
+        """The number of the shard that holds `index`."""
+        return int(np.searchsorted(self._edges, index, "right")) - 1
 
     def _gather(self, name: str, dtype: type) -> np.ndarray:
         values: np.ndarray = np.empty(len(self), dtype)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .labels import find
 
-_LARGEST_INFERRED = 1 << 20  # an inferred alphabet is 0..max, so an id-like value would be costly
+_LARGEST_INFERRED = 1 << 20  # An inferred alphabet runs from 0 up, so a huge symbol is costly.
 
 
 def check_alphabet(alphabet: Any) -> np.ndarray:

@@ -11,12 +11,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_integer, check_number, is_auto
+from ..auto import procedure
 from ..compute.threads import count_threads
-from ..criteria import Generative
 from ..data import Dataset
 from ..models import Model
 from ..models.model import GROUPS
-from ..training import auto, recipe
+from ..training import recipe
 from ..training.history import Choice, Iteration, Outcome
 from ..training.loop import Trainer
 from ..training.progress import Progress
@@ -25,7 +25,7 @@ from .checkpoint import Checkpoint, identify
 from .model_file import write_classifier
 from .prediction import Predictor, draw_seed
 
-_MOST_TRANSDUCED = 1_000_000  # rows on disk; more would fill memory and the model file
+_MOST_TRANSDUCED = 1_000_000  # More sequences on disk would fill the memory and the model file.
 
 
 class Classifier(Predictor):
@@ -46,6 +46,10 @@ class Classifier(Predictor):
             The label of each of the model's classes; by default 0, 1, ...
         **params
             Parameters of the classifier.
+
+        Returns
+        -------
+        classifier
         """
         model.check()
         labels = np.arange(model.n_classes) if classes is None else np.array(list(classes))
@@ -75,15 +79,19 @@ class Classifier(Predictor):
         X : list of (frames, dims) arrays, 3-D array, stacked frames, list of strings, or Dataset
             For `GMMClassifier`, also an ordinary 2-D array.
         y : array-like of shape (n_sequences,)
-            None, NaN and `unlabeled` mark a row without a label. A Dataset has its own.
+            None, NaN and `unlabeled` mark a sequence without a label. A Dataset has its own.
         lengths : array-like of shape (n_sequences,), optional
             For stacked frames.
         sample_weight : array-like of shape (n_sequences,), optional
             Counts: 2 is a duplicate and 0 a removal.
         dev : Dataset or (X, y), optional
-            Labeled rows on which to keep the best model and to stop early.
+            Labeled sequences on which to keep the best model and to stop early.
         checkpoint : path, optional
             A file to write after each iteration. If it exists, the fit resumes from it.
+
+        Returns
+        -------
+        self
         """
         params = self._params()
         settings = Settings(**{field.name: params[field.name] for field in fields(Settings)})
@@ -94,7 +102,7 @@ class Classifier(Predictor):
         else:
             data = self._new_data(X, y, lengths, sample_weight).with_classes(self.classes_)
             names, front_end = getattr(self, "feature_names_in_", None), self.front_end_
-        if not data.census.rows.any():
+        if not data.census.sequences.any():
             raise ValueError("every sample weight is zero")
         trainer = self._trainer(settings, data, dev)
 
@@ -108,14 +116,14 @@ class Classifier(Predictor):
         if checkpoint is not None:
             file = Checkpoint(checkpoint, identify(params, data, trainer.dev, start), trainer.seed)
             trainer, progress = replace(trainer, seed=file.seed), file.progress(fitted)
-        train, outcome = auto.train if is_auto(settings.criterion) else recipe.train, None
+        train, outcome = procedure.train if is_auto(settings.criterion) else recipe.train, None
         try:
             outcome = train(data, settings, replace(trainer, progress=progress), start)
             result = fitted(outcome)
             if file is not None:
                 file.write(result, progress.stages)
             if not data.on_disk or len(data) <= _MOST_TRANSDUCED:
-                result.transduction_ = data.classes[result._row_classes(data)]
+                result.transduction_ = data.classes[result._assigned_classes(data)]
         except KeyboardInterrupt:
             # To resume a warm start, the next call must begin at the same model.
             if (kept := outcome or progress.latest) and not (file and params["warm_start"]):
@@ -126,44 +134,33 @@ class Classifier(Predictor):
         return self
 
     def transduce(self, X: Any, y: Any, X_new: Any) -> np.ndarray:
-        """Fit with `X_new` as further unlabeled rows, and return their classes.
+        """Fit with `X_new` as further unlabeled sequences, and return their classes.
 
-        For stacked frames, pass Datasets. Labels in `X_new` are ignored.
+        Parameters
+        ----------
+        X, y
+            As for `fit`. For stacked frames, pass Datasets.
+        X_new : sequences in the same form
+            Any labels in them are ignored.
+
+        Returns
+        -------
+        ndarray of shape (n_new_sequences,)
         """
-        symbols = self._params()["emission"] == "categorical"
-        known = self._dataset(X, y, None, None, symbols)
-        new = self._dataset(X_new, None, None, None, symbols).with_labels(None)
+        known, new = as_dataset(self, X, y), as_dataset(self, X_new).with_labels(None)
         classes = self.fit(Dataset.concatenate([known, new])).transduction_
         return classes[len(known) :] if len(classes) else self.predict(new)
 
-    def adapt(self, X: Any, y: Any = None, *, lengths: Any = None, tau: float = 20.0) -> Self:
-        """Return a copy that is adapted to new data, such as other speakers. It needs no labels.
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted classifier to a .npz file, atomically.
 
-        `tau` pseudo-frames hold each Gaussian and distribution near this classifier's. The class
-        priors stay: learned from guesses, they let one class swallow others.
+        Parameters
+        ----------
+        path : path
+            `load` reads it, in this and every later release.
         """
         check_is_fitted(self)
-        adapted = copy.copy(self).set_params(
-            warm_start=True,
-            criterion=Generative(alpha=1.0, tau=tau, scale=3.0, per_frame=True),
-            alpha="auto",
-            optimizer="em",
-            n_mix="auto",
-            examples_per_gaussian=None,
-            variance_prior=0,  # the starting model has had these already
-            smoothing=0,
-            freeze=(*self._frozen(), "priors"),
-        )
-        return adapted.fit(X, y, lengths=lengths).set_params(**self.get_params(deep=False))
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted classifier to a .npz file, atomically. `load` reads it."""
-        check_is_fitted(self)
         write_classifier(self, path, {}, {})
-
-    def _set_parameters(self, arguments: dict[str, Any]) -> None:
-        """Store the arguments of `__init__` unchanged, as scikit-learn requires."""
-        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
     def _params(self) -> dict[str, Any]:
         return self.get_params(deep=False)
@@ -178,12 +175,12 @@ class Classifier(Predictor):
         if y is None and not isinstance(X, Dataset):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None; "
-                "mark single rows as unlabeled with None, NaN or the value of unlabeled="
+                "mark single examples as unlabeled with None, NaN or the value of unlabeled="
             )
         data = self._dataset(X, y, lengths, sample_weight, symbols)
         if symbols:
-            if settings.typed_sizes() and not np.array_equal(settings.n_mix, 1):
-                raise ValueError(f"categorical emissions take no {settings.typed_sizes()[0]}")
+            if settings.given_sizes() and not np.array_equal(settings.n_mix, 1):
+                raise ValueError(f"categorical emissions take no {settings.given_sizes()[0]}")
             data = data.as_symbols(params["alphabet"])
         elif data.alphabet is not None or params["alphabet"] is not None:
             raise ValueError('symbols and alphabet= need emission="categorical"')
@@ -191,9 +188,9 @@ class Classifier(Predictor):
         if len(data.classes) < 2 and data.totals.unlabeled:
             found = f"only the class {data.classes[0].item()!r}" if len(data.classes) else "none"
             raise ValueError(
-                f"a first fit needs labeled rows of two classes, but y has {found}: None, NaN and "
-                f"unlabeled={self.unlabeled!r} mark a row as unlabeled. If {self.unlabeled!r} is "
-                "a class, pass unlabeled=None"
+                f"a first fit needs labeled examples of two classes, but y has {found}: None, NaN "
+                f"and unlabeled={self.unlabeled!r} mark an example as unlabeled. If "
+                f"{self.unlabeled!r} is a class, pass unlabeled=None"
             )
         return data
 
@@ -229,7 +226,7 @@ class Classifier(Predictor):
                 raise ValueError("dev must be a Dataset or a pair (X, y)")
             dev = self._dataset(dev[0], dev[1], None, None, data.alphabet is not None)
         if not dev.totals.labeled:
-            raise ValueError("dev has no labeled rows")
+            raise ValueError("dev has no labeled examples")
         if data.feature_names is not None and dev.feature_names is not None:
             dev = dev.with_columns(data.feature_names)
         return dev.subset(dev.labeled & (dev.weights > 0)).with_classes(data.classes)
@@ -256,6 +253,17 @@ class Classifier(Predictor):
         self.__dict__.pop("feature_names_in_", None)
         if feature_names is not None:
             self.feature_names_in_ = np.array(np.asarray(feature_names).tolist(), object)
+
+
+def as_dataset(
+    classifier: Classifier, X: Any, y: Any = None, lengths: Any = None, sample_weight: Any = None
+) -> Dataset:
+    """The arguments of a classifier's `fit` as a Dataset, so that they are checked only once."""
+    if not isinstance(classifier, Classifier):
+        kind = type(classifier).__name__
+        raise TypeError(f"expected a GMMClassifier or an HMMClassifier, not {kind}")
+    symbols = classifier._params()["emission"] == "categorical"
+    return classifier._dataset(X, y, lengths, sample_weight, symbols)
 
 
 def _warn_about(outcome: Outcome, trainer: Trainer) -> None:

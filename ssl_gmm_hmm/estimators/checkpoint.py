@@ -25,8 +25,8 @@ from . import model_file
 
 VERSION = 1
 
-_HASHED_AT_ONCE = 1 << 26  # bytes; Ctrl-C waits for them
-# These leave the model as it is, or show in the data and in the starting model.
+_HASHED_AT_ONCE = 1 << 26  # Bytes are hashed in pieces, between which Ctrl-C can act.
+# These parameters do not affect the model, or only through the data and the starting model.
 _NEUTRAL = ("n_jobs", "verbose", "unlabeled", "warm_start")
 
 
@@ -48,7 +48,7 @@ class Checkpoint:
             self._read()
         elif not self.path.parent.is_dir():
             raise FileNotFoundError(errno.ENOENT, "its folder does not exist", os.fspath(path))
-        # Drafts that a killed run left behind.
+        # Remove the temporary files that a killed run left behind.
         target = self.path.resolve()
         for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.tmp"):
             draft.unlink(missing_ok=True)
@@ -65,7 +65,7 @@ class Checkpoint:
             history = [asdict(record) for record in outcome.history]
             records.append([name, history, outcome.converged, outcome.iteration])
             groups = {"model": model_to_arrays(outcome.model)}
-            if number == len(stages) - 1:  # the others are over
+            if number == len(stages) - 1:  # Earlier stages have finished, and need no state.
                 groups["state"] = state
                 if current is not outcome.model:
                     groups["current"] = model_to_arrays(current)
@@ -126,7 +126,7 @@ def identify(
 
 def _setting(value: Any) -> Any:
     """As the model file has it, but with the public attributes of a user's own object."""
-    if isinstance(value, set | frozenset):  # whose order differs from run to run
+    if isinstance(value, set | frozenset):  # The order of a set differs from run to run.
         return sorted(value)
     if not isinstance(value, Criterion | Optimizer):
         return model_file.encode(value)

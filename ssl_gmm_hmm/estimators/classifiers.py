@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,43 @@ from sklearn.utils import check_array, column_or_1d
 
 from ..criteria import Criterion
 from ..data import Dataset
-from ..models.gaussians import VARIANCE_FLOOR
+from ..models.emissions import VARIANCE_FLOOR
 from ..optimizers import Optimizer
 from ..training.loop import MAX_ITER, PATIENCE, TOL
-from .base import Classifier
+from .adaptation import Adaptable
 from .model_file import read_classifier
 
 
-class HMMClassifier(Classifier):
+@dataclass(eq=False, repr=False, kw_only=True)
+class _SharedParameters(Adaptable):
+    """The keyword parameters of both classifiers, stored unchanged as scikit-learn requires."""
+
+    covariance_type: str = "auto"
+    codebook_size: int | None = None
+    examples_per_gaussian: float | None = None
+    emission: str = "gaussian"
+    alphabet: Any = None
+    class_priors: Any = "learned"
+    criterion: str | Criterion = "auto"
+    alpha: float | str = "auto"
+    optimizer: str | Optimizer = "auto"
+    variance_prior: float | str = "auto"
+    variance_floor: float = VARIANCE_FLOOR
+    smoothing: float | str = "auto"
+    init: str = "kmeans"
+    freeze: Collection[str] = ()
+    max_iter: int = MAX_ITER
+    tol: float = TOL
+    patience: int = PATIENCE
+    warm_start: bool = False
+    unlabeled: Any = -1
+    n_jobs: int | None = None
+    random_state: Any = None
+    verbose: bool | int = False
+
+
+@dataclass(eq=False, repr=False)
+class HMMClassifier(_SharedParameters):
     """A hidden Markov model per class, trained from labeled and unlabeled sequences.
 
     Parameters
@@ -34,7 +64,7 @@ class HMMClassifier(Classifier):
     codebook_size : int, optional
         In place of `n_mix`: tied mixtures, where all states share this many Gaussians.
     examples_per_gaussian : float, optional
-        In place of `n_mix`: each class's states get one Gaussian per this many labeled rows.
+        In place of `n_mix`: each class's states get one Gaussian per this many labeled sequences.
     emission : "gaussian" or "categorical", default "gaussian"
     alphabet : int, str or list, optional
         The symbols. By default the letters that occur, or 0 to the largest number.
@@ -42,7 +72,7 @@ class HMMClassifier(Classifier):
     criterion : str or Criterion, default "auto"
         "auto", "ml", "generative", "mmi", "hybrid" or "mmi-entropy".
     alpha : float or "auto", default "auto"
-        The weight of the unlabeled rows.
+        The weight of the unlabeled sequences.
     optimizer : str or Optimizer, default "auto"
         "auto", "em", "ebw", "dem", "cg" or "lbfgs".
     variance_prior : float or "auto", default "auto"
@@ -78,8 +108,8 @@ class HMMClassifier(Classifier):
     model_ : Model
     classes_ : ndarray of shape (n_classes,)
     transduction_ : ndarray of shape (n_sequences,)
-        The label of each training row, or its predicted class if it had none. Empty after more
-        than a million rows on disk; use `predict` there.
+        The label of each training sequence, or its predicted class if it had none. Empty after more
+        than a million sequences on disk; use `predict` there.
     history_ : list of Iteration
         The last stage of training: its starting model, and then each step.
     n_iter_, best_iter_ : int
@@ -91,43 +121,41 @@ class HMMClassifier(Classifier):
         The dims of the training data, their column names if any, and their front end or None.
     origin_ : dict or None
         What an import from HTK or Kaldi keeps for the export. A warm start keeps it too.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng, ramp = np.random.default_rng(0), np.linspace(-1, 1, 20)[:, None]
+    >>> X = [sign * ramp + rng.normal(0, 0.2, (20, 2)) for sign in [1, -1] * 20]
+    >>> y = ["up", "down"] * 2 + [None] * 36
+    >>> classifier = HMMClassifier(n_states=4, random_state=0).fit(X, y)
+    >>> classifier.predict(X[-2:]).tolist()
+    ['up', 'down']
     """
 
-    def __init__(
-        self,
-        n_states: Any = None,
-        n_mix: Any = "auto",
-        *,
-        topology: Any = "left-to-right",
-        covariance_type: str = "auto",
-        codebook_size: int | None = None,
-        examples_per_gaussian: float | None = None,
-        emission: str = "gaussian",
-        alphabet: Any = None,
-        class_priors: Any = "learned",
-        criterion: str | Criterion = "auto",
-        alpha: float | str = "auto",
-        optimizer: str | Optimizer = "auto",
-        variance_prior: float | str = "auto",
-        variance_floor: float = VARIANCE_FLOOR,
-        smoothing: float | str = "auto",
-        init: str = "kmeans",
-        freeze: Collection[str] = (),
-        max_iter: int = MAX_ITER,
-        tol: float = TOL,
-        patience: int = PATIENCE,
-        warm_start: bool = False,
-        unlabeled: Any = -1,
-        n_jobs: int | None = None,
-        random_state: Any = None,
-        verbose: bool | int = False,
-    ) -> None:
-        self._set_parameters(locals())
+    n_states: Any = None
+    n_mix: Any = "auto"
+    topology: Any = field(default="left-to-right", kw_only=True)
 
     def sample(
         self, n_samples: int, length: int, *, label: Any = None, random_state: Any = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw sequences of `length` frames and their labels, of one class or by the priors."""
+        """Draw sequences from the model.
+
+        Parameters
+        ----------
+        n_samples : int
+        length : int
+            The frames of each sequence.
+        label : optional
+            The class to draw from. By default each example's class is drawn by the priors.
+        random_state : int, RandomState or Generator, optional
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, length, n_features), or (n_samples, length) for symbols
+        y : ndarray of shape (n_samples,)
+        """
         return self._sample(n_samples, length, label, random_state)
 
     def _read(self, X: Any, y: Any, lengths: Any, sample_weight: Any, symbols: bool) -> Dataset:
@@ -148,46 +176,107 @@ class HMMClassifier(Classifier):
         return tags
 
 
-class GMMClassifier(Classifier):
+@dataclass(eq=False, repr=False)
+class GMMClassifier(_SharedParameters):
     """A Gaussian mixture per class, trained from labeled and unlabeled vectors.
 
-    It is `HMMClassifier` with one state, and has its other parameters and its attributes.
-    A 2-D `X` is one vector per row. Given sequences, it treats their frames as independent.
+    It is `HMMClassifier` with one state. A 2-D `X` is one vector per row. Given sequences, it
+    treats their frames as independent.
+
+    Parameters
+    ----------
+    n_mix : int, list, dict or "auto", default "auto"
+        Gaussians per class: one number, a list in the order of `classes_`, or a dict by label.
+    covariance_type : "diag", "spherical", "full", "tied" or "auto", default "auto"
+        "tied" is one full matrix for the whole model.
+    codebook_size : int, optional
+        In place of `n_mix`: tied mixtures, where all states share this many Gaussians.
+    examples_per_gaussian : float, optional
+        In place of `n_mix`: each class's states get one Gaussian per this many labeled sequences.
+    emission : "gaussian" or "categorical", default "gaussian"
+    alphabet : int, str or list, optional
+        The symbols. By default the letters that occur, or 0 to the largest number.
+    class_priors : "learned", "uniform", list or dict, default "learned"
+    criterion : str or Criterion, default "auto"
+        "auto", "ml", "generative", "mmi", "hybrid" or "mmi-entropy".
+    alpha : float or "auto", default "auto"
+        The weight of the unlabeled sequences.
+    optimizer : str or Optimizer, default "auto"
+        "auto", "em", "ebw", "dem", "cg" or "lbfgs".
+    variance_prior : float or "auto", default "auto"
+        Pseudo-frames that shrink each covariance toward the pooled within-state one.
+        0 gives the plain estimate.
+    variance_floor : float, default 0.001
+        The least variance, as a share of the pooled within-state one. A first fit sets it.
+    smoothing : float or "auto", default "auto"
+        Pseudo-frames per state, spread evenly over its symbols or Gaussians.
+    init : "kmeans" or "split", default "kmeans"
+        How a state gets several Gaussians: k-means on its frames, or doubling from one.
+    freeze : list of str, default ()
+        Groups that keep their starting values: "priors", "start", "transitions", "weights"
+        (also symbol probabilities), "means", "covariances".
+    max_iter : int, default 50
+        The most steps of the last stage of training.
+    tol : float, default 1e-4
+        Stop when two steps in a row change the objective by less than this per frame.
+    patience : int, default 10
+        With `fit(dev=...)`, stop after this many steps without a better model.
+    warm_start : bool, default False
+        Continue from the fitted model. This needs no labels, and keeps `classes_`.
+    unlabeled : default -1
+        The label that means "no label", beside None and NaN.
+    n_jobs : int, optional
+        Threads; -1 is all cores. Results are bit-identical for any number.
+    random_state : int, RandomState or Generator, optional
+    verbose : bool, default False
+        Show a progress bar on standard error.
+
+    Attributes
+    ----------
+    model_ : Model
+    classes_ : ndarray of shape (n_classes,)
+    transduction_ : ndarray of shape (n_sequences,)
+        The label of each training sequence, or its predicted class if it had none. Empty after more
+        than a million sequences on disk; use `predict` there.
+    history_ : list of Iteration
+        The last stage of training: its starting model, and then each step.
+    n_iter_, best_iter_ : int
+        The steps taken, and the one that `model_` comes from.
+    converged_ : bool
+    choices_ : dict of Choice
+        What each "auto" setting became, and why.
+    n_features_in_, feature_names_in_, front_end_
+        The dims of the training data, their column names if any, and their front end or None.
+    origin_ : dict or None
+        What an import from HTK or Kaldi keeps for the export. A warm start keeps it too.
+
+    Examples
+    --------
+    >>> X = [[0.0, 0.1], [4.0, 3.9], [0.3, -0.2], [3.8, 4.2], [0.1, 0.2], [4.1, 4.0]]
+    >>> classifier = GMMClassifier(random_state=0).fit(X, [0, 1, 0, 1, -1, -1])
+    >>> classifier.transduction_.tolist()
+    [0, 1, 0, 1, 0, 1]
     """
 
-    def __init__(
-        self,
-        n_mix: Any = "auto",
-        *,
-        covariance_type: str = "auto",
-        codebook_size: int | None = None,
-        examples_per_gaussian: float | None = None,
-        emission: str = "gaussian",
-        alphabet: Any = None,
-        class_priors: Any = "learned",
-        criterion: str | Criterion = "auto",
-        alpha: float | str = "auto",
-        optimizer: str | Optimizer = "auto",
-        variance_prior: float | str = "auto",
-        variance_floor: float = VARIANCE_FLOOR,
-        smoothing: float | str = "auto",
-        init: str = "kmeans",
-        freeze: Collection[str] = (),
-        max_iter: int = MAX_ITER,
-        tol: float = TOL,
-        patience: int = PATIENCE,
-        warm_start: bool = False,
-        unlabeled: Any = -1,
-        n_jobs: int | None = None,
-        random_state: Any = None,
-        verbose: bool | int = False,
-    ) -> None:
-        self._set_parameters(locals())
+    n_mix: Any = "auto"
 
     def sample(
         self, n_samples: int, *, label: Any = None, random_state: Any = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw vectors and their labels, of one class or by the priors."""
+        """Draw vectors from the model.
+
+        Parameters
+        ----------
+        n_samples : int
+        label : optional
+            The class to draw from. By default each example's class is drawn by the priors.
+        random_state : int, RandomState or Generator, optional
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, n_features)
+        y : ndarray of shape (n_samples,)
+        """
         frames, labels = self._sample(n_samples, 1, label, random_state)
         return frames.reshape(n_samples, -1), labels
 
@@ -196,7 +285,7 @@ class GMMClassifier(Classifier):
 
     def _read(self, X: Any, y: Any, lengths: Any, sample_weight: Any, symbols: bool) -> Dataset:
         if not symbols and lengths is None and isinstance(X, np.ndarray) and X.ndim == 2:
-            # For scikit-learn's own messages; the Dataset says where a NaN is.
+            # Give scikit-learn's own messages, but leave NaN to the Dataset, which says where.
             check_array(X, ensure_all_finite=False, estimator=self)
         if getattr(y, "ndim", None) == 2:
             y = column_or_1d(y, warn=True)
@@ -204,7 +293,25 @@ class GMMClassifier(Classifier):
 
 
 def load(path: str | os.PathLike[str]) -> HMMClassifier | GMMClassifier:
-    """Read a classifier that `save` wrote, in this or any earlier release."""
+    """Read a classifier that `save` wrote, in this or any earlier release.
+
+    Parameters
+    ----------
+    path : path
+        A model file or a checkpoint. Loading it runs no code.
+
+    Returns
+    -------
+    HMMClassifier or GMMClassifier
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     GMMClassifier().fit([[0.0], [1.0]], ["a", "b"]).save(f"{folder}/model.npz")
+    ...     load(f"{folder}/model.npz").classes_.tolist()
+    ['a', 'b']
+    """
     return read_classifier(path, (HMMClassifier, GMMClassifier))
 
 

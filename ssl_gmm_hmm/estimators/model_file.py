@@ -7,8 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import __version__, criteria, optimizers
+from .. import criteria, optimizers
 from .._archive import read_archive, write_archive
+from .._version import __version__
 from ..criteria import Batch, Criterion, Terms
 from ..data import Totals
 from ..models import Model, Topology
@@ -120,7 +121,7 @@ def encode(value: Any) -> Any:
     if hasattr(value, "__array__"):
         return {"array": encode(np.asarray(value).tolist())}
     if isinstance(value, np.random.RandomState | np.random.Generator):
-        return None  # its state has moved on, so it would not repeat the fit anyway
+        return None  # Its state has advanced, so it could not repeat the fit anyway.
     if _OBJECTS.get(type(value).__name__) is not type(value):
         value = Unsaved(type(value).__qualname__)
     settings = {field.name: encode(getattr(value, field.name)) for field in fields(value)}

@@ -25,35 +25,96 @@ class Predictor(ClassifierMixin, BaseEstimator):
     unlabeled: Any
 
     def log_likelihood(self, X: Any, *, lengths: Any = None) -> np.ndarray:
-        """log p(X_n | c), of shape (n_sequences, n_classes)."""
+        """The class scores log p(X_n | c).
+
+        Parameters
+        ----------
+        X : sequences in any form that `fit` takes
+        lengths : array-like of shape (n_sequences,), optional
+            For stacked frames.
+
+        Returns
+        -------
+        ndarray of shape (n_sequences, n_classes)
+            The columns follow `classes_`.
+        """
         data = self._new_data(X, None, lengths)
         return self.model_.log_likelihood(data, self.n_jobs)
 
     def predict(self, X: Any, *, lengths: Any = None) -> np.ndarray:
-        """The likeliest class of each sequence."""
+        """The likeliest class of each sequence.
+
+        Parameters
+        ----------
+        X : sequences in any form that `fit` takes
+        lengths : array-like of shape (n_sequences,), optional
+            For stacked frames.
+
+        Returns
+        -------
+        ndarray of shape (n_sequences,)
+        """
         data = self._new_data(X, None, lengths)
         return self.classes_[self.model_.classify(data, self.n_jobs)]
 
     def predict_log_proba(self, X: Any, *, lengths: Any = None) -> np.ndarray:
-        """log P(c | X_n), by Bayes' rule on the unscaled scores."""
+        """The log class posteriors log P(c | X_n), by Bayes' rule on the unscaled scores.
+
+        Parameters
+        ----------
+        X : sequences in any form that `fit` takes
+        lengths : array-like of shape (n_sequences,), optional
+            For stacked frames.
+
+        Returns
+        -------
+        ndarray of shape (n_sequences, n_classes)
+            The columns follow `classes_`.
+        """
         data = self._new_data(X, None, lengths)
         joint = self.model_.log_joint(data, self.n_jobs)
         joint -= joint.max(axis=1, keepdims=True)
         return joint - np.log(np.exp(joint).sum(axis=1, keepdims=True))
 
     def predict_proba(self, X: Any, *, lengths: Any = None) -> np.ndarray:
-        """P(c | X_n), of shape (n_sequences, n_classes)."""
+        """The class posteriors P(c | X_n).
+
+        Parameters
+        ----------
+        X : sequences in any form that `fit` takes
+        lengths : array-like of shape (n_sequences,), optional
+            For stacked frames.
+
+        Returns
+        -------
+        ndarray of shape (n_sequences, n_classes)
+            The columns follow `classes_`.
+        """
         return np.exp(self.predict_log_proba(X, lengths=lengths))
 
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, lengths: Any = None
     ) -> float:
-        """The accuracy over the labeled rows."""
+        """The accuracy over the labeled sequences.
+
+        Parameters
+        ----------
+        X : sequences in any form that `fit` takes
+        y : array-like of shape (n_sequences,), optional
+            A Dataset has its own.
+        sample_weight : array-like of shape (n_sequences,), optional
+        lengths : array-like of shape (n_sequences,), optional
+            For stacked frames.
+
+        Returns
+        -------
+        float
+        """
         data = self._new_data(X, y, lengths, sample_weight)
         if not data.totals.labeled:
             raise ValueError(
-                f"there is no labeled row to score; None, NaN and unlabeled={self.unlabeled!r} "
-                "mark a row as unlabeled"
+                f"y has no labeled row to score; None, NaN and unlabeled={self.unlabeled!r} "
+                "mark an example as unlabeled"
             )
         known = find(data.classes, self.classes_)
         if len({classes.dtype.kind in "US" for classes in (data.classes, self.classes_)}) > 1:
@@ -65,14 +126,41 @@ class Predictor(ClassifierMixin, BaseEstimator):
         return float(np.average(right, weights=data.weights * data.labeled))
 
     def align(self, X: Any, y: Any = None, *, lengths: Any = None) -> list[np.ndarray]:
-        """The likeliest state of each frame, under a row's label or else its predicted class."""
+        """The likeliest state of each frame, by the Viterbi algorithm.
+
+        Parameters
+        ----------
+        X : sequences in any form that `fit` takes
+        y : array-like of shape (n_sequences,), optional
+            Labels. A sequence without one is taken in its predicted class.
+        lengths : array-like of shape (n_sequences,), optional
+            For stacked frames.
+
+        Returns
+        -------
+        list of ndarray of shape (n_frames,)
+            States are numbered from 0 within each class.
+        """
         data = self._new_data(X, y, lengths)
-        return self.model_.align(data, self._row_classes(data), self.n_jobs)
+        return self.model_.align(data, self._assigned_classes(data), self.n_jobs)
 
     def state_posteriors(self, X: Any, y: Any = None, *, lengths: Any = None) -> list[np.ndarray]:
-        """A (frames, states) array per sequence, under its label or else its predicted class."""
+        """The probability of each state at each frame, by the forward-backward algorithm.
+
+        Parameters
+        ----------
+        X : sequences in any form that `fit` takes
+        y : array-like of shape (n_sequences,), optional
+            Labels. A sequence without one is taken in its predicted class.
+        lengths : array-like of shape (n_sequences,), optional
+            For stacked frames.
+
+        Returns
+        -------
+        list of ndarray of shape (n_frames, n_states of the class)
+        """
         data = self._new_data(X, y, lengths)
-        return self.model_.state_posteriors(data, self._row_classes(data), self.n_jobs)
+        return self.model_.state_posteriors(data, self._assigned_classes(data), self.n_jobs)
 
     def _sample(
         self, n_samples: int, length: int, label: Any, random_state: Any
@@ -89,8 +177,8 @@ class Predictor(ClassifierMixin, BaseEstimator):
             raise ValueError(f"{label!r} is none of the classes {self.classes_.tolist()}")
         return sample(self.model_, classes, length, rng)[0], self.classes_[classes]
 
-    def _row_classes(self, data: Dataset) -> np.ndarray:
-        """The index of each row's label, or of its predicted class where it has none."""
+    def _assigned_classes(self, data: Dataset) -> np.ndarray:
+        """The index of each sequence's label, or of its predicted class where it has none."""
         labels = data.with_classes(self.classes_).labels
         if (labels >= 0).all():
             return labels

@@ -9,7 +9,7 @@ import numpy as np
 from .._atomic import atomic_write
 from ..estimators.base import Classifier
 from ..io.files import PathLike
-from ..models.gaussians import COVARIANCE_TYPES
+from ..models.emissions import STRUCTURES
 from .parts import fitted_model
 
 MAGIC = b"SGHMODEL"
@@ -64,7 +64,7 @@ def c_model_bytes(classifier: Classifier) -> bytes:
 
     sizes = [
         gaussians is None,  # The first two are values of sgh_emission and sgh_covariance.
-        0 if gaussians is None else COVARIANCE_TYPES.index(gaussians.covariance_type),
+        0 if gaussians is None else list(STRUCTURES).index(gaussians.covariance_type),
         model.strict_exit,
         model.n_classes,
         model.weights.n_rows,

@@ -69,7 +69,7 @@ def with_final_labels(data: Dataset, reading: Reading, *, rename: bool) -> Datas
     renames = reading.options.map_labels
     renames = renames if rename and isinstance(renames, Mapping) else {}
     names, dropped = [], []
-    counts = data.census.rows[1:].astype(int).tolist()
+    counts = data.census.sequences[1:].astype(int).tolist()
     for code, (own, count) in enumerate(zip(map(label_text, data.classes), counts, strict=True)):
         label = renames.get(own, own)
         names.append(None if label in (None, reading.marker, *MISSING) else label)

@@ -1,7 +1,7 @@
 """The model, its statistics, and how to build one."""
 
 from .building import build_model
-from .gaussians import Gaussians
+from .emissions import Gaussians
 from .model import Model
 from .statistics import Statistics
 from .tables import Table

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.frames import offsets_of
 from ..data.symbols import check_alphabet
-from .gaussians import Gaussians
+from .emissions import STRUCTURES, Gaussians
 from .model import Model
 from .tables import Table
 
@@ -49,6 +49,15 @@ def build_model(
         The weight of ending in each state; by default 1.
     priors : (n_classes,)
         Uniform by default.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> build_model(weights=[[1], [1]], means=[[[0.0]], [[3.0]]], covariances=[[[1.0]], [[1.0]]])
+    Model(2 classes, 2 states, 2 diag Gaussians in 1 dims)
     """
     mixtures = [np.atleast_2d(np.asarray(rows, float)) for rows in weights]
     if not mixtures or any(rows.ndim != 2 for rows in mixtures):
@@ -72,11 +81,12 @@ def build_model(
         gaussians = Gaussians.from_arrays(means, covariances, covariance_type)
         table = _shared(mixtures, len(gaussians))
     else:
-        if covariance_type != "tied":
-            axes = {"spherical": 0, "full": 2}.get(covariance_type, 1)
-            covariances = _pool("covariances", covariances, mixtures, axes)
-        pool = _pool("means", means, mixtures, 1)
-        gaussians = Gaussians.from_arrays(pool, covariances, covariance_type)
+        structure = STRUCTURES.get(covariance_type, STRUCTURES["diag"])  # Checked just below.
+        if not structure.is_shared:
+            covariances = _joined("covariances", covariances, mixtures, structure.n_axes)
+        gaussians = Gaussians.from_arrays(
+            _joined("means", means, mixtures, 1), covariances, covariance_type
+        )
         values = np.concatenate([rows.ravel() for rows in mixtures])
         widths = np.repeat([rows.shape[1] for rows in mixtures], sizes)
         table = Table(offsets_of(widths), np.arange(len(values)), values)
@@ -117,12 +127,12 @@ def _shared(mixtures: list[np.ndarray], width: int) -> Table:
     return Table.from_dense(np.concatenate(mixtures))
 
 
-def _pool(name: str, given: Any, mixtures: list[np.ndarray], axes: int) -> np.ndarray:
+def _joined(name: str, given: Any, mixtures: list[np.ndarray], axes: int) -> np.ndarray:
     """All classes' Gaussians in one list; `axes` is how many axes one Gaussian's value has."""
     arrays = [np.asarray(array, float) for array in given]
     if len(arrays) != len(mixtures):
         raise ValueError(f"{name} has {len(arrays)} classes, but weights has {len(mixtures)}")
-    pool = []
+    parts = []
     for index, (array, rows) in enumerate(zip(arrays, mixtures, strict=True)):
         lead = array.shape[: array.ndim - axes]
         if rows.shape not in (lead, (1, *lead)):
@@ -130,7 +140,7 @@ def _pool(name: str, given: Any, mixtures: list[np.ndarray], axes: int) -> np.nd
                 f"{name} of class {index} has the shape {array.shape}, which does not fit its "
                 f"weights of shape {rows.shape}"
             )
-        pool.append(array.reshape(rows.size, *array.shape[len(lead) :]))
-    if len({array.shape[1:] for array in pool}) > 1:
+        parts.append(array.reshape(rows.size, *array.shape[len(lead) :]))
+    if len({array.shape[1:] for array in parts}) > 1:
         raise ValueError(f"the classes' {name} differ in their dims")
-    return np.concatenate(pool)
+    return np.concatenate(parts)

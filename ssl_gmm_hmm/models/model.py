@@ -1,27 +1,26 @@
 """One structure for every GMM and HMM classifier."""
 
-import operator
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
+from ..compute import inference
+from ..compute.engine import Engine
 from ..data import Dataset
-from .chunks import Chunk, map_chunks
-from .engine import Engine
-from .gaussians import Gaussians
+from .emissions import Categorical, Emission, Gaussians
 from .statistics import Statistics
 from .tables import Table, read_only
 
 TABLES = ("priors", "start", "transitions", "weights")
-GROUPS = (*TABLES, "means", "covariances")  # what training updates, and `freeze` names
+GROUPS = (*TABLES, *Gaussians.groups)  # The parameter groups, as `freeze=` names them.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """An HMM per class over shared pools of mixtures and Gaussians. A GMM has one state per class.
+    """An HMM per class, whose states may share mixtures and Gaussians. A GMM has one state each.
 
     A model never changes: an update returns a new one. `build_model` makes one from dense arrays.
 
@@ -68,12 +67,12 @@ class Model:
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
     def __repr__(self) -> str:
-        if self.gaussians is None:
-            emissions = f"{self._n_components} symbols"
-        else:
-            kind = self.gaussians.covariance_type
-            emissions = f"{len(self.gaussians)} {kind} Gaussians in {self.n_features} dims"
-        return f"Model({self.n_classes} classes, {self.n_states} states, {emissions})"
+        return f"Model({self.n_classes} classes, {self.n_states} states, {self.emission})"
+
+    @property
+    def emission(self) -> Emission:
+        """The Gaussians or the symbols that the mixtures draw from."""
+        return Categorical(np.asarray(self.alphabet)) if self.gaussians is None else self.gaussians
 
     @property
     def n_classes(self) -> int:
@@ -88,7 +87,7 @@ class Model:
     @property
     def n_features(self) -> int:
         """The dims of a frame; 1 for symbols."""
-        return 1 if self.gaussians is None else self.gaussians.n_features
+        return self.emission.n_features
 
     @property
     def state_class(self) -> np.ndarray:
@@ -102,7 +101,20 @@ class Model:
             return np.log(self.priors.values)
 
     def chain(self, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The dense start vector, transition matrix and exit weights of one class."""
+        """The Markov chain of one class, as dense arrays.
+
+        Parameters
+        ----------
+        index : int
+            The class, counted from 0.
+
+        Returns
+        -------
+        start : ndarray of shape (n_states,)
+        transitions : ndarray of shape (n_states, n_states)
+        exits : ndarray of shape (n_states,)
+            Here n_states counts the states of this class only.
+        """
         first, end = self.state_offsets[index : index + 2]
         start, arcs = np.zeros(end - first), np.zeros((end - first, end - first))
         own = slice(*self.start.offsets[[index, index + 1]])
@@ -113,102 +125,129 @@ class Model:
         return start, arcs, self.exits[first:end]
 
     def log_likelihood(self, data: Any, n_jobs: int | None = 1) -> np.ndarray:
-        """The class scores log p(X_n | c), of shape (n_sequences, n_classes)."""
+        """The class scores log p(X_n | c).
+
+        Parameters
+        ----------
+        data : Dataset, or sequences as `Dataset` takes them
+        n_jobs : int or None, default 1
+            Threads; -1 is all cores.
+
+        Returns
+        -------
+        ndarray of shape (n_sequences, n_classes)
+        """
         data = self.conform(data)
         scores = np.empty((len(data), self.n_classes))
-        return self._fill(scores, lambda chunk: chunk.score().scores, data, n_jobs)
+        return inference.gather(scores, lambda chunk: chunk.score().scores, self, data, n_jobs)
 
     def log_joint(self, data: Any, n_jobs: int | None = 1) -> np.ndarray:
         """log p(X_n, c). A sequence that is impossible in every class is an error."""
-        data = self.conform(data)
-        return self._fill(np.empty((len(data), self.n_classes)), self._joint, data, n_jobs)
+        data, joint = self.conform(data), partial(inference.log_joint, log_priors=self.log_priors)
+        return inference.gather(np.empty((len(data), self.n_classes)), joint, self, data, n_jobs)
 
     def classify(self, data: Any, n_jobs: int | None = 1, *, compact: bool = False) -> np.ndarray:
         """The index of each sequence's likeliest class; if `compact`, in the fewest bytes."""
-        data = self.conform(data)
+        data, joint = self.conform(data), partial(inference.log_joint, log_priors=self.log_priors)
         best = np.empty(len(data), np.min_scalar_type(-self.n_classes) if compact else np.int64)
-        return self._fill(best, lambda chunk: self._joint(chunk).argmax(axis=1), data, n_jobs)
+        return inference.gather(best, lambda chunk: joint(chunk).argmax(axis=1), self, data, n_jobs)
 
     def accumulate(self, data: Any, W: Any, n_jobs: int | None = 1) -> Statistics:
-        """The statistics of each sequence under each class, summed with the weights `W`.
+        """The E-step: the statistics of each sequence under each class, summed with weights.
 
-        `W` has the shape (n_sequences, n_classes) or (parts, n_sequences, n_classes), and the
-        result has parts if it has. The data set's labels and sample weights play no role.
+        Parameters
+        ----------
+        data : Dataset, or sequences as `Dataset` takes them
+            Its labels and sample weights play no role.
+        W : array-like of shape (n_sequences, n_classes) or (parts, n_sequences, n_classes)
+        n_jobs : int or None, default 1
+            Threads; -1 is all cores.
+
+        Returns
+        -------
+        Statistics
+            With a leading axis of parts if `W` has one.
         """
-        data = self.conform(data)
-        W = np.asarray(W, np.float64)
+        data, W = self.conform(data), np.asarray(W, np.float64)
         if W.ndim not in (2, 3) or W.shape[-2:] != (len(data), self.n_classes) or not len(W):
             raise ValueError(
                 f"W must have the shape ({len(data)}, {self.n_classes}), with or without a "
                 f"leading axis of parts, not {W.shape}"
             )
-        parts = W if W.ndim == 3 else W[None]
-
-        def gather(chunk: Chunk) -> Statistics:
-            weights = np.ascontiguousarray(chunk.given.swapaxes(0, 1))
-            return chunk.score((weights != 0).any(axis=0), keep=True).accumulate(weights)
-
-        zeros = Statistics.zeros(self, len(parts))
-        add = partial(reduce, operator.add)
-        per_row = parts.swapaxes(0, 1)
-        sample = per_row[:: 1 + len(data) // 500]
-        light = bool(np.count_nonzero(sample) <= len(sample))
-        total = sum(
-            map_chunks(gather, add, self, data, n_jobs, per_row=per_row, light=light), zeros
-        )
+        total = inference.accumulate(self, data, W if W.ndim == 3 else W[None], n_jobs)
         return total if W.ndim == 3 else total[0]
 
     def align(self, data: Any, classes: Any, n_jobs: int | None = 1) -> list[np.ndarray]:
-        """The likeliest state of each frame (Viterbi), given an index of a class per sequence."""
+        """The likeliest state of each frame, by the Viterbi algorithm.
 
-        def decode(chunk: Chunk) -> list[np.ndarray]:
-            offsets = chunk.offsets
-            states, log_probs = chunk.engine.viterbi(chunk.block.frames, offsets, chunk.given)
-            chunk.refuse_impossible(np.isneginf(log_probs))
-            return np.split(states, offsets[1:-1] - offsets[0])
+        Parameters
+        ----------
+        data : Dataset, or sequences as `Dataset` takes them
+        classes : int or array-like of shape (n_sequences,)
+            The index of each sequence's class.
+        n_jobs : int or None, default 1
+            Threads; -1 is all cores.
 
-        return self._per_sequence(decode, data, classes, n_jobs)
+        Returns
+        -------
+        list of ndarray of shape (n_frames,)
+            States are numbered from 0 within each class.
+        """
+        data = self.conform(data)
+        return inference.per_sequence(inference.viterbi_paths, self, data, classes, n_jobs)
 
     def state_posteriors(self, data: Any, classes: Any, n_jobs: int | None = 1) -> list[np.ndarray]:
-        """A (frames, states) array per sequence, given an index of a class for each."""
+        """The probability of each state at each frame, by the forward-backward algorithm.
 
-        def smooth(chunk: Chunk) -> list[np.ndarray]:
-            offsets, widths = chunk.offsets, np.diff(self.state_offsets)[chunk.given]
-            posteriors = chunk.engine.posteriors(chunk.block.frames, offsets, chunk.given)
-            starts = offsets[:-1] - offsets[0]
-            chunk.refuse_impossible(~(posteriors[starts].sum(axis=1) > 0))
-            pieces = np.split(posteriors, starts[1:])
-            return [piece[:, :width] for piece, width in zip(pieces, widths, strict=True)]
+        Parameters
+        ----------
+        data : Dataset, or sequences as `Dataset` takes them
+        classes : int or array-like of shape (n_sequences,)
+            The index of each sequence's class.
+        n_jobs : int or None, default 1
+            Threads; -1 is all cores.
 
-        return self._per_sequence(smooth, data, classes, n_jobs)
+        Returns
+        -------
+        list of ndarray of shape (n_frames, n_states of the class)
+        """
+        posteriors = partial(inference.state_posteriors, n_states=np.diff(self.state_offsets))
+        return inference.per_sequence(posteriors, self, self.conform(data), classes, n_jobs)
 
     def reestimated(self, statistics: Statistics, frozen: Collection[str] = ()) -> Self:
-        """The M-step: the likeliest model for `statistics`, but for the `frozen` groups."""
+        """The M-step: the likeliest model for some statistics.
+
+        Parameters
+        ----------
+        statistics : Statistics
+            From this model's `accumulate`, without parts.
+        frozen : collection of str, default ()
+            Parameter groups to keep, named as for the classifiers' `freeze`.
+
+        Returns
+        -------
+        Model
+        """
         changes: dict[str, Any] = {
             name: getattr(self, name).reestimated(getattr(statistics, name))
             for name in TABLES
             if name not in frozen
         }
-        if self.gaussians is not None:
-            changes["gaussians"] = self.gaussians.reestimated(
-                statistics, means="means" not in frozen, covariances="covariances" not in frozen
-            )
-        return replace(self, **changes)
+        emission = self.emission.reestimated(statistics, frozen)
+        return replace(self, **changes, **emission.model_fields)
+
+    def zero_statistics(self, n_parts: int | None = None) -> Statistics:
+        """Empty statistics, with a leading axis if `n_parts` is given."""
+        sums, scatter = self.emission.moment_shapes
+        shapes = [getattr(self, name).values.shape for name in TABLES]
+        lead = () if n_parts is None else (n_parts,)
+        return Statistics(
+            *(np.zeros(lead + s) for s in (*shapes, sums[:1], sums, scatter, sums[:1]))
+        )
 
     def conform(self, data: Any) -> Dataset:
         """`data` as a Dataset of this model's dims or alphabet."""
-        if not isinstance(data, Dataset):
-            data = Dataset(data)
-        if self.alphabet is not None:
-            return data.as_symbols(self.alphabet)
-        if data.alphabet is not None:
-            raise ValueError("the data are symbols, but the model has Gaussian emissions")
-        if data.n_features != self.n_features:
-            raise ValueError(
-                f"{data.locate(0)} has {data.n_features} dims, but the model has "
-                f"{self.n_features} features"
-            )
-        return data
+        return self.emission.conform(data if isinstance(data, Dataset) else Dataset(data))
 
     def engine(self, dtype: np.dtype) -> Engine:
         """The model as the C core holds it, for frames of `dtype`."""
@@ -227,12 +266,11 @@ class Model:
             raise ValueError("exits must be finite and not negative")
         if (self.gaussians is None) == (self.alphabet is None):
             raise ValueError("a model has either Gaussians or an alphabet")
-        if self.gaussians is not None:
-            self.gaussians.check()
+        self.emission.check()
         self.priors.check("priors", 1, self.n_classes)
         self.start.check("start", self.n_classes, self.n_states)
         self.transitions.check("transitions", self.n_states, self.n_states)
-        self.weights.check("weights", self.weights.offsets.size - 1, self._n_components)
+        self.weights.check("weights", self.weights.offsets.size - 1, len(self.emission))
         self._check_links()
 
     def _check_links(self) -> None:
@@ -254,47 +292,3 @@ class Model:
     @cached_property
     def _engines(self) -> dict[np.dtype, Engine]:
         return {}
-
-    @property
-    def _n_components(self) -> int:
-        """How many Gaussians or symbols the mixtures draw from."""
-        return len(np.asarray(self.alphabet) if self.gaussians is None else self.gaussians)
-
-    def _joint(self, chunk: Chunk) -> np.ndarray:
-        joint = chunk.score().scores + self.log_priors
-        if np.isneginf(joint.min()):
-            chunk.refuse_impossible(np.isneginf(joint.max(axis=1)))
-        return joint
-
-    def _fill(
-        self,
-        out: np.ndarray,
-        rows_of: Callable[[Chunk], np.ndarray],
-        data: Dataset,
-        n_jobs: int | None,
-    ) -> np.ndarray:
-        first = 0
-        for rows in map_chunks(rows_of, lambda parts: np.concatenate([*parts]), self, data, n_jobs):
-            out[first : first + len(rows)] = rows
-            first += len(rows)
-        return out
-
-    def _per_sequence(
-        self,
-        arrays_of: Callable[[Chunk], list[np.ndarray]],
-        data: Any,
-        classes: Any,
-        n_jobs: int | None,
-    ) -> list[np.ndarray]:
-        data, indices = self.conform(data), np.asarray(classes)
-        valid = indices.dtype.kind in "iu" and indices.shape in ((), (len(data),))
-        if not valid or ((indices < 0) | (indices >= self.n_classes)).any():
-            raise ValueError(
-                f"classes must be an index from 0 to {self.n_classes - 1} per sequence"
-            )
-        indices = np.broadcast_to(indices, len(data)).astype(np.int64)
-        return _flat(map_chunks(arrays_of, _flat, self, data, n_jobs, per_row=indices))
-
-
-def _flat(lists: Iterator[list[np.ndarray]]) -> list[np.ndarray]:
-    return [array for arrays in lists for array in arrays]

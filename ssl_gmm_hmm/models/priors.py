@@ -1,10 +1,10 @@
 """Priors: pseudo-frames of a fixed target, added to the objective."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .gaussians import Gaussians
 from .model import TABLES, Model
 from .statistics import Statistics
 from .tables import Table
@@ -23,7 +23,7 @@ class Prior:
         Per mixture, spread evenly over its Gaussians or symbols.
     tau : float
         Per Gaussian and per row of each table, drawn from `target`. This is I-smoothing
-        (Huang 2008, equations 7 to 11), and what keeps an adapted model near its start.
+        (Huang 2008, equations 7 to 11), and the prior of MAP adaptation.
     target : Model or None
     """
 
@@ -34,36 +34,22 @@ class Prior:
 
     def log_density(self, model: Model) -> float:
         """The prior's share of the objective; 0 is the most."""
-        cost = sum(
-            _divergence(counts, getattr(model, name)) for name, counts in self._counts(model)
-        )
-        gaussians = model.gaussians
-        if gaussians is not None:
-            if self.variance_frames:
-                divergence = gaussians.divergence_from(_pooled(gaussians)).sum()
-                cost += self._variance_frames_each(gaussians) * divergence
-            if self.tau and self.target is not None and self.target.gaussians is not None:
-                cost += self.tau * gaussians.divergence_from(self.target.gaussians).sum()
-        return -float(cost)
+        costs = [_divergence(counts, getattr(model, name)) for name, counts in self._counts(model)]
+        return -float(sum(costs + model.emission.prior_costs(*self._for_emissions)))
 
     def statistics(self, model: Model) -> Statistics:
         """The pseudo-frames' statistics, about the means of `model`."""
-        result = Statistics.zeros(model)
+        result = model.zero_statistics()
         for name, counts in self._counts(model):
             getattr(result, name)[:] += counts
-        gaussians = model.gaussians
-        if gaussians is None:
-            return result
-        if self.variance_frames:
-            result.variance_frames[:] = self._variance_frames_each(gaussians)
-            result.scatter[:] += self.variance_frames * gaussians.pooled
-        if self.tau and self.target is not None and self.target.gaussians is not None:
-            target = self.target.gaussians
-            counts, gaps = np.full(len(target), self.tau), target.means - gaussians.means
-            result.occupancy[:] = counts
-            result.sums[:] = self.tau * gaps
-            result.scatter[:] += target.scatter_expected(counts) + target.scatter_of(counts, gaps)
+        model.emission.add_prior(result, *self._for_emissions)
         return result
+
+    @property
+    def _for_emissions(self) -> tuple[float, float, Any]:
+        if self.target is None:
+            return self.variance_frames, 0.0, None
+        return self.variance_frames, self.tau, self.target.emission
 
     def _counts(self, model: Model) -> list[tuple[str, np.ndarray]]:
         """Pseudo-counts, with the name of their table."""
@@ -74,17 +60,6 @@ class Prior:
         if self.tau and self.target is not None:
             counts += [(name, self.tau * getattr(self.target, name).shares()) for name in TABLES]
         return counts
-
-    def _variance_frames_each(self, gaussians: Gaussians) -> float:
-        return self.variance_frames / (len(gaussians) if gaussians.covariance_type == "tied" else 1)
-
-
-def _pooled(gaussians: Gaussians) -> Gaussians:
-    """The same means with the pooled covariance."""
-    if gaussians.has_matrices:
-        return replace(gaussians, covariances=gaussians.pooled, covariance_type="tied")
-    variances = np.broadcast_to(gaussians.pooled, gaussians.means.shape)
-    return replace(gaussians, covariances=variances, covariance_type="diag")
 
 
 def _divergence(counts: np.ndarray, table: Table) -> float:

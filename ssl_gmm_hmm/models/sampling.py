@@ -19,23 +19,14 @@ def sample(
     """
     states = np.empty((len(classes), length), np.int64)
     for index in np.unique(classes):
-        rows = classes == index
-        states[rows] = _paths(model, int(index), int(rows.sum()), length, rng)
+        own = classes == index
+        states[own] = _paths(model, int(index), int(own.sum()), length, rng)
     mixtures = model.state_mixture[states + model.state_offsets[classes, None]]
     table = model.weights
-    bounds = np.cumsum(table.shares())  # row m covers the interval from m to m + 1
+    bounds = np.cumsum(table.shares())  # Mixture m covers the interval from m to m + 1.
     entries = np.searchsorted(bounds, mixtures + rng.random(mixtures.shape), "right")
     components = table.index[entries.clip(table.offsets[mixtures], table.offsets[mixtures + 1] - 1)]
-    gaussians = model.gaussians
-    if gaussians is None:
-        return np.asarray(model.alphabet)[components], states
-    noise = rng.standard_normal((*components.shape, gaussians.n_features))
-    if gaussians.has_matrices:
-        for index in np.unique(components):
-            noise[components == index] @= np.linalg.cholesky(gaussians.expanded()[index]).T
-    else:
-        noise *= np.sqrt(gaussians.expanded())[components]
-    return gaussians.means[components] + noise, states
+    return model.emission.draw(components, rng), states
 
 
 def _paths(model: Model, index: int, n: int, length: int, rng: np.random.Generator) -> np.ndarray:

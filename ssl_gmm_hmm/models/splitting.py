@@ -34,10 +34,7 @@ def split_gaussians(model: Model, n_mix: int | np.ndarray, rng: np.random.Genera
         signs = rng.choice([-1.0, 1.0], (len(copies), gaussians.n_features))
         steps = np.repeat(signs * (copies > 1)[:, None], copies, axis=0)
         steps[offsets_of(copies)[:-1]] *= -1
-        if gaussians.has_matrices:
-            steps = (np.linalg.cholesky(gaussians.covariances) @ steps[:, :, None])[:, :, 0]
-        else:
-            steps *= np.sqrt(gaussians.expanded())
+        steps = gaussians.structure.unwhiten(steps)
         gaussians = replace(gaussians, means=gaussians.means + steps / np.sqrt(signs.shape[1]))
         offsets = offsets_of(copies)[table.offsets]
         table = Table(offsets, np.arange(len(gaussians)), np.repeat(table.values / copies, copies))

@@ -2,12 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from .model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +38,7 @@ class Statistics:
     scatter: np.ndarray
     variance_frames: np.ndarray
 
-    __array_ufunc__ = None  # so that `np.float64(2) * statistics` reaches __rmul__
-
-    @classmethod
-    def zeros(cls, model: "Model", n_parts: int | None = None) -> Self:
-        """Empty statistics for `model`, with a leading axis if `n_parts` is given."""
-        gaussians = model.gaussians
-        means = (0, 0) if gaussians is None else gaussians.means.shape
-        scatter = (0, 0) if gaussians is None else gaussians.scatter_shape
-        tables = (model.priors, model.start, model.transitions, model.weights)
-        shapes = [*(table.values.shape for table in tables), means[:1], means, scatter, means[:1]]
-        lead = () if n_parts is None else (n_parts,)
-        return cls(*(np.zeros(lead + shape) for shape in shapes))
+    __array_ufunc__ = None  # This makes `np.float64(2) * statistics` call __rmul__.
 
     def __getitem__(self, part: int) -> Self:
         if self.priors.ndim == 1:
@@ -63,7 +49,7 @@ class Statistics:
         return self._map(np.add, other)
 
     def __radd__(self, other: int) -> Self:
-        return self if other == 0 else NotImplemented  # the start of sum()
+        return self if other == 0 else NotImplemented  # sum() starts from 0.
 
     def __sub__(self, other: Self) -> Self:
         return self._map(np.subtract, other)

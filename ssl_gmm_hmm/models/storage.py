@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from ..data.symbols import check_alphabet
-from .gaussians import Gaussians
+from .emissions import Gaussians
 from .model import TABLES, Model
 from .tables import Table
 

@@ -77,6 +77,21 @@ class Table:
         """Each value over its row's sum."""
         return self.values / np.maximum(self.row_totals(self.values), np.finfo(float).tiny)
 
+    def positive_shares(self) -> np.ndarray:
+        """The same shares, floored so that they can be divided by."""
+        return np.maximum(self.shares(), MIN_PROBABILITY / 2)
+
+    def normalized(self, entries: np.ndarray) -> np.ndarray:
+        """`entries` over their row's sum; a row of zeros is left as it is."""
+        totals = self.row_totals(entries)
+        return entries / np.where(totals > 0, totals, 1)
+
+    def row_maxima(self, entries: np.ndarray) -> np.ndarray:
+        """For each entry, the largest of `entries` in its row."""
+        maxima = np.full(self.n_rows, -np.inf)
+        np.maximum.at(maxima, self.rows, entries)
+        return maxima[self.rows]
+
     def reestimated(self, counts: np.ndarray) -> Self:
         """Rows in proportion to `counts`, each with its present sum. An unused row stays."""
         totals = self.row_totals(counts)
@@ -96,7 +111,7 @@ class Table:
             raise ValueError(f"{name} has an index outside 0 to {n_columns - 1}")
         if not (values >= 0).all():
             raise ValueError(f"{name} must be probabilities, but holds a negative value or NaN")
-        excess = self.row_totals(values) > 1.001  # text formats round to a few digits
+        excess = self.row_totals(values) > 1.001  # Text formats round to a few digits.
         if excess.any():
             raise ValueError(f"row {self.rows[np.argmax(excess)]} of {name} sums to more than 1")
 

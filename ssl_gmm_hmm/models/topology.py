@@ -43,6 +43,11 @@ class Topology:
     strict : bool, default False
         Whether a sequence too short to reach a final state is an error. If not, it may end
         in any state.
+
+    Examples
+    --------
+    >>> from ssl_gmm_hmm import HMMClassifier
+    >>> classifier = HMMClassifier(5, topology=Topology("skip", final_states=[-2, -1]))
     """
 
     arcs: Any = "left-to-right"

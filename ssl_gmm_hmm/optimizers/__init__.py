@@ -1,7 +1,7 @@
 """Ways to raise an objective, all working from the same statistics."""
 
 from ..criteria import Criterion
-from .base import Optimizer
+from .base import Evaluation, Optimizer, Problem, State, Subset
 from .cg import CG
 from .dem import DEM
 from .ebw import EBW
@@ -9,6 +9,7 @@ from .em import EM
 from .lbfgs import LBFGS
 
 __all__ = ["CG", "DEM", "EBW", "EM", "LBFGS", "Optimizer"]
+__all__ += ["Evaluation", "Problem", "State", "Subset"]  # What a custom optimizer works with.
 
 BY_NAME: dict[str, type[Optimizer]] = {kind.name: kind for kind in (EM, EBW, DEM, CG, LBFGS)}
 

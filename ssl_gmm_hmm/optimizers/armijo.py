@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ..models import Model
 from .base import Evaluation, Problem
 
-_SUFFICIENT = 1e-4  # of the rise that the slope promises
+_SUFFICIENT = 1e-4  # Armijo's constant: the share of the predicted gain that a step must reach.
 _TRIALS = 20
 
 
@@ -17,16 +17,16 @@ def armijo(
         gain = gain_at(length)
         if gain >= _SUFFICIENT * length * slope:
             return length, gain
-        length = max(min(summit(slope, length, gain), length / 2), length / 10)
+        length = max(min(quadratic_step(slope, length, gain), length / 2), length / 10)
     return None
 
 
-def summit(slope: float, length: float, gain: float) -> float:
-    """The top of the parabola with this slope at 0 and this gain at `length`, within 4 lengths."""
+def quadratic_step(slope: float, length: float, gain: float) -> float:
+    """The peak of the parabola with this slope at 0 and this gain at `length`, within 4 lengths."""
     return length / max(2 * (1 - gain / (length * slope)), 0.25)
 
 
-def climb(
+def line_search(
     problem: Problem,
     current: Evaluation,
     model_at: Callable[[float], Model],
@@ -41,6 +41,6 @@ def climb(
         trial = problem.evaluate(model_at(length))
         return trial.objective - current.objective
 
-    # A rise that rounding can hide is not worth a long search.
+    # Try only two lengths if the predicted gain is smaller than the rounding error.
     found = armijo(gain_at, slope, length, _TRIALS if length * slope > problem.noise else 2)
     return (current, 0.0) if found is None else (trial, found[0])

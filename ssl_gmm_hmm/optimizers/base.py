@@ -15,7 +15,14 @@ State = dict[str, np.ndarray]
 
 
 class Subset(NamedTuple):
-    """A random share of the rows, the same for one seed however the data are stored."""
+    """A random share of the sequences, the same for one seed however the data are stored.
+
+    Attributes
+    ----------
+    share : float
+        From 0 to 1.
+    seed : int
+    """
 
     share: float
     seed: int
@@ -27,6 +34,7 @@ class Evaluation:
 
     Attributes
     ----------
+    model : Model
     parts : dict of float
         The criterion's named parts, and "prior".
     numerator, denominator, unlabeled, prior : Statistics
@@ -60,7 +68,7 @@ class Evaluation:
 
 
 class Problem(Protocol):
-    """An objective on fixed data."""
+    """An objective on fixed data: an optimizer's only way to reach them."""
 
     @property
     def criterion(self) -> Criterion:
@@ -83,24 +91,78 @@ class Problem(Protocol):
         """Where an optimizer's random choices start from."""
 
     def evaluate(self, model: Model, *, curvature: bool = False) -> Evaluation:
-        """One full pass: score, criterion, accumulate."""
+        """One full pass: score, criterion, accumulate.
+
+        Parameters
+        ----------
+        model : Model
+        curvature : bool, default False
+            Whether to compute `Evaluation.curvature` too.
+
+        Returns
+        -------
+        Evaluation
+        """
 
     def value(self, model: Model, subset: Subset | None = None) -> float:
-        """The objective alone; on a subset, an estimate of the whole one."""
+        """The objective alone, from a pass that only scores.
+
+        Parameters
+        ----------
+        model : Model
+        subset : Subset, optional
+            The sequences to use. The result then estimates the objective on all of them.
+
+        Returns
+        -------
+        float
+        """
 
 
 class Optimizer(ABC):
-    """One way to take a step. It keeps no state of its own."""
+    """One way to take a step. Subclass it and write `step`; it must keep no state of its own."""
 
     name: ClassVar[str] = "custom"
 
     def check(self, criterion: Criterion, model: Model) -> None:  # noqa: B027
-        """Raise a ValueError if this optimizer is not valid for the criterion or the model."""
+        """Raise a ValueError if this optimizer is not valid for the criterion or the model.
+
+        Parameters
+        ----------
+        criterion : Criterion
+        model : Model
+        """
 
     def begin(self, problem: Problem, model: Model) -> Evaluation:
-        """Evaluate the model that training starts or resumes from."""
+        """Evaluate the model that training starts or resumes from.
+
+        Parameters
+        ----------
+        problem : Problem
+        model : Model
+
+        Returns
+        -------
+        Evaluation
+        """
         return problem.evaluate(model)
 
     @abstractmethod
     def step(self, problem: Problem, current: Evaluation, state: State) -> tuple[Evaluation, State]:
-        """The next model, evaluated, and the next state. The first state is empty."""
+        """Take one step.
+
+        Parameters
+        ----------
+        problem : Problem
+        current : Evaluation
+            Of the present model.
+        state : dict of ndarray
+            What the last step returned; empty at first.
+
+        Returns
+        -------
+        Evaluation
+            Of the next model.
+        dict of ndarray
+            The next state, which a checkpoint saves.
+        """

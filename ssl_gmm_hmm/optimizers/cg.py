@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import check_flag, check_number
 from ..criteria import Criterion
 from ..models import Model
-from .armijo import armijo, climb, summit
+from .armijo import armijo, line_search, quadratic_step
 from .base import Evaluation, Optimizer, Problem, State, Subset
 from .gradient import gradient, moved
 
@@ -24,10 +24,10 @@ class CG(Optimizer):
     Parameters
     ----------
     subset : float, default 1
-        The share of the rows that the Armijo search looks at, drawn anew at each step. The paper
-        uses 0.1.
+        The share of the sequences that the Armijo search looks at, drawn anew at each step. The
+        paper uses 0.1.
     backtrack : bool, default True
-        If the step that the search found lowers the objective on all rows, shorten it and try
+        If the step that the search found lowers the objective on all sequences, shorten it and try
         again.
     """
 
@@ -40,7 +40,7 @@ class CG(Optimizer):
         check_flag("backtrack", self.backtrack)
 
     def check(self, criterion: Criterion, model: Model) -> None:
-        if model.gaussians is None:
+        if "means" not in model.emission.groups:
             raise ValueError(
                 "optimizer 'cg' trains only means, which categorical emissions do not have; "
                 "use 'ebw' or 'lbfgs'"
@@ -48,9 +48,9 @@ class CG(Optimizer):
 
     def step(self, problem: Problem, current: Evaluation, state: State) -> tuple[Evaluation, State]:
         # In whitened coordinates the preconditioner Σ is the identity.
-        uphill = gradient(current.model, current.net)["means"]
-        direction = conjugate_direction(uphill, state)
-        slope = float(np.vdot(uphill, direction))
+        grad = gradient(current.model, current.net)["means"]
+        direction = conjugate_direction(grad, state)
+        slope = float(np.vdot(grad, direction))
         if "means" in problem.frozen or slope < 1e-200:
             return current, state
 
@@ -58,17 +58,17 @@ class CG(Optimizer):
             return moved(current.model, {"means": length * direction})
 
         count = int(state.get("count", 0))
-        # At first, the step of EM for the busiest Gaussian.
+        # The first step length is that of EM for the Gaussian with the highest occupancy.
         busiest = np.maximum(current.positive.occupancy, current.denominator.occupancy).max()
-        guess = float(state.get("guess", 1 / busiest))
-        length = self._search(problem, current, model_at, slope, guess, count)
+        initial = float(state.get("guess", 1 / busiest))
+        length = self._search(problem, current, model_at, slope, initial, count)
         if self.backtrack:
-            current, length = climb(problem, current, model_at, slope, length)
+            current, length = line_search(problem, current, model_at, slope, length)
         else:
             current = problem.evaluate(model_at(length))
         state = {"count": np.array(count + 1)}
         if length:
-            state |= {"gradient": uphill, "direction": direction, "guess": np.array(2 * length)}
+            state |= {"gradient": grad, "direction": direction, "guess": np.array(2 * length)}
         return current, state
 
     def _search(
@@ -77,27 +77,27 @@ class CG(Optimizer):
         current: Evaluation,
         model_at: Callable[[float], Model],
         slope: float,
-        guess: float,
+        initial: float,
         count: int,
     ) -> float:
-        """A length near the top of the line (equation 13), from passes that only score."""
+        """A length near the maximum along the line (equation 13), from passes that only score."""
         subset, base = None, current.objective
         if self.subset < 1:
             seed = np.random.default_rng([problem.seed, count]).integers(2**31)
             subset = Subset(self.subset, int(seed))
             base = problem.value(current.model, subset)
-        found = armijo(lambda t: problem.value(model_at(t), subset) - base, slope, guess, _PROBES)
-        if found is None:  # a subset may rise nowhere along the line
-            return guess / 4
+        found = armijo(lambda t: problem.value(model_at(t), subset) - base, slope, initial, _PROBES)
+        if found is None:  # On a subset, the objective may rise nowhere along the line.
+            return initial / 4
         # A subset's own slope is unknown, so it gives no parabola.
-        return found[0] if subset else summit(slope, *found)
+        return found[0] if subset else quadratic_step(slope, *found)
 
 
-def conjugate_direction(uphill: np.ndarray, state: State) -> np.ndarray:
-    """Equations 11 and 12, with β·d added. It starts over if β < 0 or the way is not up."""
+def conjugate_direction(grad: np.ndarray, state: State) -> np.ndarray:
+    """Equations 11 and 12, with β·d added. It restarts if β < 0 or the direction descends."""
     if "gradient" not in state:
-        return uphill
+        return grad
     before = state["gradient"]
-    beta = np.vdot(uphill, uphill - before) / np.vdot(before, before)
-    direction = uphill + max(beta, 0) * state["direction"]
-    return direction if np.vdot(uphill, direction) > 0 else uphill
+    beta = np.vdot(grad, grad - before) / np.vdot(before, before)
+    direction = grad + max(beta, 0) * state["direction"]
+    return direction if np.vdot(grad, direction) > 0 else grad

@@ -11,11 +11,11 @@ from .._checks import check_flag
 from ..models import Gaussians, Model, Statistics
 from ..models.model import GROUPS, TABLES
 from .base import Evaluation, Optimizer, Problem, State
-from .gradient import Whitener, displacement, gradient, per_covariance
+from .gradient import displacement, gradient
 
 _TRIALS = 12
-_SELECTIVE_TRIALS = 3  # after these, all groups are shortened
-_REGROWTH = 1.25  # after a step that needed no shortening
+_SELECTIVE_TRIALS = 3  # After this many falls, the step of every parameter group is shortened.
+_REGROWTH = 1.25  # Step lengths grow by this factor after a step that needed no shortening.
 _SHORTEST = 1e-6
 
 
@@ -29,11 +29,11 @@ class Damped(Optimizer):
         check_flag("backtrack", self.backtrack)
 
     @abstractmethod
-    def _shares(self, name: str, counted: Evaluation) -> np.ndarray:
+    def _shares(self, name: str, current: Evaluation) -> np.ndarray:
         """The new values of a table, each row summing to 1, or to 0 if it is unused."""
 
     @abstractmethod
-    def _damping(self, counted: Evaluation) -> tuple[np.ndarray, np.ndarray]:
+    def _damping(self, current: Evaluation) -> tuple[np.ndarray, np.ndarray]:
         """D for each Gaussian's mean and covariance, before it is raised to keep them valid."""
 
     def step(self, problem: Problem, current: Evaluation, state: State) -> tuple[Evaluation, State]:
@@ -51,12 +51,12 @@ class Damped(Optimizer):
                 break
         return current, {"lengths": lengths}
 
-    def _update(self, counted: Evaluation, frozen: frozenset[str]) -> "_Update":
-        shares = {name: self._shares(name, counted) for name in TABLES if name not in frozen}
-        gaussians, damping = counted.model.gaussians, None
+    def _update(self, current: Evaluation, frozen: frozenset[str]) -> "_Update":
+        shares = {name: self._shares(name, current) for name in TABLES if name not in frozen}
+        gaussians, damping = current.model.gaussians, None
         if gaussians is not None:
-            damping = _valid_damping(gaussians, counted.net, *self._damping(counted))
-        return _Update(counted.model, counted.net, frozen, shares, damping)
+            damping = _valid_damping(gaussians, current.net, *self._damping(current))
+        return _Update(current.model, current.net, frozen, shares, damping)
 
 
 @dataclass(frozen=True)
@@ -94,33 +94,17 @@ class _Update:
             self.net,
             occupancy=mean_frames,
             variance_frames=covariance_frames - mean_frames,
-            scatter=self.net.scatter + gaussians.scatter_expected(covariance_frames - frames),
+            scatter=self.net.scatter
+            + gaussians.structure.expected_scatter(covariance_frames - frames),
         )
-        free = {group: group not in self.frozen for group in ("means", "covariances")}
-        return gaussians.reestimated(damped, **free)
+        return gaussians.reestimated(damped, self.frozen)
 
 
 def least_damping(gaussians: Gaussians, net: Statistics) -> np.ndarray:
-    """For each Gaussian, the D above which its updated covariance is positive.
-
-    That needs the whitened moments [[n, zᵀ], [z, Q]] + D·I to be positive definite. For one
-    variance, the least D is the larger root of (n + D)(Q + D) = z².
-    """
-    white = Whitener(gaussians)
-    n, z, Q = net.occupancy, white.vectors(net.sums), white.squares(net.scatter)
-    if gaussians.covariance_type == "full":
-        moments = np.block([[n[:, None, None], z[:, None, :]], [z[:, :, None], Q]])
-        return -np.linalg.eigvalsh(moments)[:, 0]
-    if gaussians.covariance_type == "diag":
-        return _larger_root(n[:, None], Q, z**2).max(axis=1)
-    if gaussians.covariance_type == "tied":
-        Q = np.maximum(n, 0)  # a Gaussian has no scatter of its own; this bounds its mean's step
-        return np.where(n > 0, 0, _larger_root(n, Q, (z**2).mean(axis=1)))
-    return _larger_root(n, Q, (z**2).mean(axis=1))
-
-
-def _larger_root(n: np.ndarray, Q: np.ndarray, z_squared: np.ndarray) -> np.ndarray:
-    return (np.sqrt((n - Q) ** 2 + 4 * z_squared) - n - Q) / 2
+    """For each Gaussian, the D above which its updated covariance is positive."""
+    structure = gaussians.structure
+    scatter = structure.whiten_squares(structure.reduced(net.scatter))
+    return structure.least_damping(net.occupancy, structure.whiten(net.sums), scatter)
 
 
 def _valid_damping(
@@ -129,16 +113,18 @@ def _valid_damping(
     """Each D raised to twice the least one (Huang 2009, below equation 9)."""
     least = 2 * least_damping(gaussians, net)
     mean_D, covariance_D = np.maximum(mean_D, least), np.maximum(covariance_D, least)
-    if gaussians.covariance_type == "tied":
-        pull = gaussians.scatter_of(1 / np.maximum(net.occupancy + mean_D, 1e-10), net.sums)
-        needed = -2 * np.linalg.eigvalsh(Whitener(gaussians).squares(net.scatter - pull))[0]
-        lacking = np.maximum(needed - per_covariance(gaussians, covariance_D), 0)
+    if (
+        structure := gaussians.structure
+    ).is_shared:  # All Gaussians together must keep it positive.
+        pull = structure.scatter_of(1 / np.maximum(net.occupancy + mean_D, 1e-10), net.sums)
+        needed = -2 * np.linalg.eigvalsh(structure.whiten_squares(net.scatter - pull))[0]
+        lacking = np.maximum(needed - structure.per_covariance(covariance_D), 0)
         covariance_D = covariance_D + lacking / len(gaussians)
     return mean_D, covariance_D
 
 
 def _in_frames(current: Evaluation, row_weight: float) -> Evaluation:
-    """The statistics in units of labeled frames, in which the M-step tells used from unused."""
+    """The statistics in units of labeled frames, in which the M-step's thresholds are given."""
     if row_weight == 1:
         return current
     names = ("numerator", "denominator", "unlabeled", "prior")
@@ -148,6 +134,6 @@ def _in_frames(current: Evaluation, row_weight: float) -> Evaluation:
 
 
 def _overshot(trial: Evaluation, start: Model) -> np.ndarray:
-    """For each group, whether the way back to `start` leads uphill."""
+    """For each group, whether the objective rises from `trial` back toward `start`."""
     slope, back = gradient(trial.model, trial.net), displacement(trial.model, start)
     return np.array([group in slope and np.vdot(slope[group], back[group]) > 0 for group in GROUPS])

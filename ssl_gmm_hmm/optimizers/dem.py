@@ -8,7 +8,6 @@ from ..criteria import Criterion, MMIEntropy
 from ..models import Model, Table
 from .base import Evaluation, Problem
 from .damping import Damped
-from .rows import normalized, positive_shares, row_maxima
 
 _BISECTIONS = 52
 
@@ -41,17 +40,17 @@ class DEM(Damped):
     def begin(self, problem: Problem, model: Model) -> Evaluation:
         return problem.evaluate(model, curvature=True)
 
-    def _damping(self, counted: Evaluation) -> tuple[np.ndarray, np.ndarray]:
-        free = counted.denominator.occupancy  # Appendix B: Γ = Λ + Σ γ_F
-        return free + counted.curvature["means"], free + counted.curvature["covariances"]
+    def _damping(self, current: Evaluation) -> tuple[np.ndarray, np.ndarray]:
+        free = current.denominator.occupancy  # Appendix B: Γ = Λ + Σ γ_F
+        return free + current.curvature["means"], free + current.curvature["covariances"]
 
-    def _shares(self, name: str, counted: Evaluation) -> np.ndarray:
-        table, free = getattr(counted.model, name), getattr(counted.denominator, name)
-        if name == "priors":  # Σ P (1 − P) over the rows is at most this
-            curvature = table.row_totals(free * (1 - normalized(table, free)))
+    def _shares(self, name: str, current: Evaluation) -> np.ndarray:
+        table, free = getattr(current.model, name), getattr(current.denominator, name)
+        if name == "priors":  # This bounds Σ P (1 − P) over the sequences from above.
+            curvature = table.row_totals(free * (1 - table.normalized(free)))
         else:
-            curvature = counted.curvature[name][table.rows]
-        f = getattr(counted.net, name) + table.shares() * table.row_totals(free)
+            curvature = current.curvature[name][table.rows]
+        f = getattr(current.net, name) + table.shares() * table.row_totals(free)
         return bound_maximum(table, f, np.maximum(curvature, 0))
 
 
@@ -61,22 +60,22 @@ def bound_maximum(table: Table, f: np.ndarray, curvature: np.ndarray) -> np.ndar
     With a multiplier γ for Σ μ = 1, each μ is the positive root of g μ² − f μ − Λ p / 2, where
     g = γ + Λ / 2p. A row's sum falls as γ rises, so bisection finds γ.
     """
-    p = positive_shares(table)
+    p = table.positive_shares()
     size = table.row_totals(np.abs(f))
     used = size > 1e-100
     size = np.where(used, size, 1)
     f, half = f / size, curvature / size / 2
-    least = half / row_maxima(table, p)  # γ = −least leaves g = 0 for the likeliest entry
+    least = half / table.row_maxima(p)  # γ = −least leaves g = 0 for the likeliest entry
 
     def roots(log_excess: np.ndarray) -> np.ndarray:
         g = np.exp(log_excess) + (half / p - least)
         spread = np.sqrt(f**2 + 4 * half * p * g) + np.abs(f) + 1e-300
-        return np.where(f >= 0, spread / (2 * g), 2 * half * p / spread)  # neither cancels
+        return np.where(f >= 0, spread / (2 * g), 2 * half * p / spread)  # No cancellation.
 
-    high = np.log(np.maximum(row_maxima(table, f / p), 1) + least)  # there each μ ≤ p
+    high = np.log(np.maximum(table.row_maxima(f / p), 1) + least)  # There, each μ ≤ p.
     low = high - 70
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         too_much = table.row_totals(roots(middle)) > 1
         low, high = np.where(too_much, middle, low), np.where(too_much, high, middle)
-    return normalized(table, roots(high) * used)
+    return table.normalized(roots(high) * used)

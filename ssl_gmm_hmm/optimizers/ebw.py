@@ -9,9 +9,8 @@ from ..models import Table
 from ..models.tables import MIN_PROBABILITY
 from .base import Evaluation
 from .damping import Damped
-from .rows import normalized, positive_shares, row_maxima
 
-_SUFFICIENT_GAIN = 0.25  # of the exact update's, for a row to take Merialdo's
+_SUFFICIENT_GAIN = 0.25  # Merialdo's update must promise this share of the exact update's gain.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,21 +39,22 @@ class EBW(Damped):
         check_number("damping", self.damping, above=True)
         check_flag("merialdo", self.merialdo)
 
-    def _damping(self, counted: Evaluation) -> tuple[np.ndarray, np.ndarray]:
-        D = self.damping * counted.denominator.occupancy
+    def _damping(self, current: Evaluation) -> tuple[np.ndarray, np.ndarray]:
+        D = self.damping * current.denominator.occupancy
         return D, D
 
-    def _shares(self, name: str, counted: Evaluation) -> np.ndarray:
-        table, positive, negative = (
-            getattr(owner, name) for owner in (counted.model, counted.positive, counted.denominator)
-        )
+    def _shares(self, name: str, current: Evaluation) -> np.ndarray:
+        table = getattr(current.model, name)
+        positive, negative = (getattr(s, name) for s in (current.positive, current.denominator))
         exact = exact_shares(table, positive, negative, self.damping)
-        mixtures = name == "weights" and counted.model.gaussians is not None
+        mixtures = name == "weights" and bool(current.model.emission.groups)
         if not (self.merialdo and mixtures and negative.any()):
             return exact
-        rough = merialdo_shares(table, counted.numerator.weights, negative)
-        gain, exact_gain = (_gain(table, positive, negative, shares) for shares in (rough, exact))
-        return np.where((exact_gain > 0) & (gain > _SUFFICIENT_GAIN * exact_gain), rough, exact)
+        merialdo = merialdo_shares(table, current.numerator.weights, negative)
+        gain, exact_gain = (
+            _gain(table, positive, negative, shares) for shares in (merialdo, exact)
+        )
+        return np.where((exact_gain > 0) & (gain > _SUFFICIENT_GAIN * exact_gain), merialdo, exact)
 
 
 def exact_shares(
@@ -64,24 +64,24 @@ def exact_shares(
 
     D is per entry, so that one rare entry with a denominator count does not hold back its row.
     """
-    p = positive_shares(table)
+    p = table.positive_shares()
     net_total = table.row_totals(positive - negative)
     D = negative / p + np.maximum(damping * table.row_totals(negative), -2 * net_total)
     total = np.maximum(net_total + D, 1e-100)
-    return normalized(table, np.maximum(positive - negative + D * p, 0) / total)
+    return table.normalized(np.maximum(positive - negative + D * p, 0) / total)
 
 
 def merialdo_shares(table: Table, numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
     """Huang 2009, equations 10 and 11."""
-    p = positive_shares(table)
-    slope = normalized(table, numerator) - normalized(table, denominator)
-    C = row_maxima(table, np.maximum(-2 * slope, p))
-    return normalized(table, p * (slope + C))
+    p = table.positive_shares()
+    slope = table.normalized(numerator) - table.normalized(denominator)
+    C = table.row_maxima(np.maximum(-2 * slope, p))
+    return table.normalized(p * (slope + C))
 
 
 def _gain(
     table: Table, positive: np.ndarray, negative: np.ndarray, shares: np.ndarray
 ) -> np.ndarray:
     """Each row's rise in a concave function that has the objective's gradient."""
-    ratios = np.maximum(shares, MIN_PROBABILITY / 2) / positive_shares(table)
+    ratios = np.maximum(shares, MIN_PROBABILITY / 2) / table.positive_shares()
     return table.row_totals(positive * np.log(ratios) - negative * (ratios - 1))

@@ -9,7 +9,7 @@ from .base import Evaluation, Optimizer, Problem, State
 
 @dataclass(frozen=True)
 class EM(Optimizer):
-    """Baum-Welch, with the classes of unlabeled rows hidden too (Inoue and Ueda, section 5)."""
+    """Baum-Welch, with the classes of unlabeled data hidden too (Inoue and Ueda, section 5)."""
 
     name = "em"
 
@@ -21,6 +21,6 @@ class EM(Optimizer):
             )
 
     def step(self, problem: Problem, current: Evaluation, state: State) -> tuple[Evaluation, State]:
-        # In units of frames, in which the M-step tells used from unused Gaussians.
+        # Rescale to units of frames, in which the M-step tells used from unused Gaussians.
         statistics = current.positive * (1 / problem.row_weight)
         return problem.evaluate(current.model.reestimated(statistics, problem.frozen)), state

@@ -8,12 +8,13 @@ import numpy as np
 
 from .._checks import check_integer
 from ..models import Model
-from .armijo import climb
+from ..models.emissions import Tangent
+from .armijo import line_search
 from .base import Evaluation, Optimizer, Problem, State
-from .gradient import Tangent, gradient, information, moved, pressed_on_floor
+from .gradient import gradient, information, moved
 
-_LONGEST = 2.0  # in one coordinate: standard deviations, or the log of a factor
-_FLOOR_MARGIN = 1e-3
+_LONGEST = 2.0  # The longest step in one coordinate: standard deviations, or the log of a factor.
+_FLOOR_MARGIN = 1e-3  # A variance this close to its floor makes that constraint active.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,28 +36,30 @@ class LBFGS(Optimizer):
         check_integer("memory", self.memory)
 
     def step(self, problem: Problem, current: Evaluation, state: State) -> tuple[Evaluation, State]:
-        space = _Space(current, problem.frozen)
-        uphill = space.uphill
-        if not uphill.any():
+        space = _FeasibleSteps(current, problem.frozen)
+        grad = space.grad
+        if not grad.any():
             return current, state
         fisher = space.flat(information(current.model, current.positive + current.denominator))
         scaling = 1 / (fisher + 1e-6 * fisher.max())
-        steps, changes = self._pairs(state, uphill)
-        direction = space.limited(two_loop(uphill, scaling, steps, changes))
+        steps, changes = self._pairs(state, grad)
+        direction = space.projected(two_loop(grad, scaling, steps, changes))
         direction *= min(1, _LONGEST / np.abs(direction).max())
-        slope, length = float(uphill @ direction), 0.0
+        slope, length = float(grad @ direction), 0.0
         if slope > 0:
-            current, length = climb(problem, current, partial(space.model_at, direction), slope, 1)
-        if not length:  # the memory misleads, or this is the top
+            current, length = line_search(
+                problem, current, partial(space.model_at, direction), slope, 1
+            )
+        if not length:  # Either the (s, y) pairs mislead, or this is a maximum.
             return self.step(problem, current, {}) if len(steps) else (current, {})
-        last = {"step": length * direction, "gradient": uphill}
+        last = {"step": length * direction, "gradient": grad}
         return current, {"steps": steps, "changes": changes, **last}
 
-    def _pairs(self, state: State, uphill: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The remembered steps and falls of the gradient, with the last one's if it is concave."""
+    def _pairs(self, state: State, grad: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The stored (s, y) pairs, and the last step's if it meets the curvature condition."""
         if not state:
-            return np.empty((0, len(uphill))), np.empty((0, len(uphill)))
-        step, change = state["step"], state["gradient"] - uphill
+            return np.empty((0, len(grad))), np.empty((0, len(grad)))
+        step, change = state["step"], state["gradient"] - grad
         if step @ change <= 1e-8 * (step @ state["gradient"]):
             return state["steps"], state["changes"]
         steps, changes = np.vstack([state["steps"], step]), np.vstack([state["changes"], change])
@@ -64,11 +67,11 @@ class LBFGS(Optimizer):
 
 
 def two_loop(
-    uphill: np.ndarray, scaling: np.ndarray, steps: np.ndarray, changes: np.ndarray
+    grad: np.ndarray, scaling: np.ndarray, steps: np.ndarray, changes: np.ndarray
 ) -> np.ndarray:
     """The gradient times the BFGS inverse Hessian that grows from a multiple of `scaling`."""
     products = (steps * changes).sum(axis=1)
-    direction, alphas = uphill.copy(), np.empty(len(steps))
+    direction, alphas = grad.copy(), np.empty(len(steps))
     for k in reversed(range(len(steps))):
         alphas[k] = steps[k] @ direction / products[k]
         direction -= alphas[k] * changes[k]
@@ -80,35 +83,36 @@ def two_loop(
     return direction
 
 
-class _Space:
+class _FeasibleSteps:
     """The steps that the frozen groups and the variance floor leave open, as flat vectors."""
 
     def __init__(self, current: Evaluation, frozen: frozenset[str]) -> None:
         self._model, gaussians = current.model, current.model.gaussians
         slope = gradient(current.model, current.net)
         self._shapes = {name: value.shape for name, value in slope.items() if name not in frozen}
-        self._pressed = np.zeros(0)
+        self._active = np.zeros(0)
         self._times: np.ufunc = np.multiply
         if gaussians is not None and "covariances" not in frozen:
-            self._pressed = pressed_on_floor(gaussians, slope["covariances"], _FLOOR_MARGIN)
-            self._times = np.matmul if gaussians.has_matrices else np.multiply
-        self.uphill = self.limited(self.flat(slope))
+            structure, floor = gaussians.structure, gaussians.floor
+            self._active = structure.active_floor(floor, slope["covariances"], _FLOOR_MARGIN)
+            self._times = structure.product
+        self.grad = self.projected(self.flat(slope))
 
     def flat(self, tangent: Tangent) -> np.ndarray:
         return np.concatenate([np.empty(0), *(tangent[name].ravel() for name in self._shapes)])
 
-    def limited(self, vector: np.ndarray) -> np.ndarray:
-        """`vector` without its part in the directions that are pressed onto the floor."""
-        if not self._pressed.any():
+    def projected(self, vector: np.ndarray) -> np.ndarray:
+        """`vector` without its part along the active variance-floor constraints."""
+        if not self._active.any():
             return vector
         step, times = self._grouped(vector), self._times
-        part = times(times(self._pressed, step["covariances"]), self._pressed)
+        part = times(times(self._active, step["covariances"]), self._active)
         return self.flat(step | {"covariances": step["covariances"] - part})
 
     def model_at(self, vector: np.ndarray, length: float) -> Model:
         step = self._grouped(length * vector)
-        if self._pressed.any():  # a turning covariance would otherwise drift off the floor
-            step["covariances"] -= 2 * _FLOOR_MARGIN * length * self._pressed
+        if self._active.any():  # Keep a rotating covariance from drifting off the floor.
+            step["covariances"] -= 2 * _FLOOR_MARGIN * length * self._active
         return moved(self._model, step)
 
     def _grouped(self, vector: np.ndarray) -> Tangent:

@@ -1,6 +1,6 @@
 """The training loop, and the procedures built on it."""
 
-from ..models.cluster import use_cluster
+from ..compute.cluster import use_cluster
 from .history import Choice, Iteration
 
 __all__ = ["Choice", "Iteration", "use_cluster"]

@@ -33,7 +33,13 @@ class Iteration:
 
 
 class Choice(NamedTuple):
-    """What an "auto" setting became, and why. The value is a JSON value."""
+    """What an "auto" setting became, and why.
+
+    Attributes
+    ----------
+    value : a JSON value
+    reason : str
+    """
 
     value: Any
     reason: str

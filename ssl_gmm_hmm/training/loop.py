@@ -8,11 +8,11 @@ from typing import Self
 import numpy as np
 from tqdm import tqdm
 
+from ..compute.cluster import use_cluster
 from ..criteria import Criterion
 from ..criteria.base import softmax
 from ..data import Dataset
 from ..models import Model
-from ..models.cluster import use_cluster
 from ..models.priors import Prior
 from ..optimizers import Optimizer
 from ..optimizers.base import Evaluation, State
@@ -35,7 +35,7 @@ class Trainer:
         Training has converged when two steps in a row change the objective by less than this
         per frame. At 0 it runs for `max_iter` steps.
     dev : Dataset or None
-        Labeled rows by which to keep the best model, and to stop after `patience` steps
+        Labeled sequences by which to keep the best model, and to stop after `patience` steps
         without a better one.
     progress : Progress or None
         Where each finished iteration is noted, and where those of an earlier run are found.
@@ -52,8 +52,8 @@ class Trainer:
     progress: Progress | None = None
 
     @contextmanager
-    def aside(self) -> Iterator[Self]:
-        """A trainer for trials on a sample: on local threads, and repeated when a fit resumes."""
+    def for_trials(self) -> Iterator[Self]:
+        """A trainer for trial fits on a sample, which use local threads and no checkpoint."""
         with use_cluster(None):
             yield replace(self, progress=None)
 
@@ -103,7 +103,7 @@ class Trainer:
         )
 
     def _converged(self, history: list[Iteration], objective: Objective) -> bool:
-        # One small step proves little: a line search may just have started over.
+        # Require two small steps, as one may only mean that a line search has started over.
         gains = np.diff([record.objective for record in history[-3:]])
         small = len(gains) == 2 and np.abs(gains).max() < self.tol * objective.frames
         return bool(small) and not history[-1].fell
@@ -119,7 +119,7 @@ class Trainer:
 
 
 def dev_scores(model: Model, dev: Dataset, n_jobs: int | None) -> tuple[float, float]:
-    """The error rate and the perplexity on labeled rows."""
+    """The error rate and the perplexity on labeled sequences."""
     joint = np.maximum(model.log_likelihood(dev, n_jobs) + model.log_priors, -1e300)
     error = np.average(joint.argmax(axis=1) != dev.labels, weights=dev.weights)
     log_P = softmax(joint).log_P[np.arange(len(dev)), dev.labels]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..criteria import Criterion
 from ..data import Dataset, Totals
-from ..models import Model, Statistics
+from ..models import Model
 from ..models.priors import Prior
 from ..optimizers.base import Evaluation, Subset
 from .passes import Pass, Sums
@@ -52,11 +52,11 @@ class Objective:
         sums = self._run(Pass(model, self.criterion, self.totals, curvature=curvature))
         statistics = sums.statistics
         if statistics is None:
-            raise ValueError(f"criterion {self.criterion.name!r} uses none of these rows")
+            raise ValueError(f"criterion {self.criterion.name!r} uses none of these sequences")
         if self.criterion.discriminative:
             denominator, unlabeled = statistics[1], statistics[2]
         else:
-            denominator = unlabeled = Statistics.zeros(model)
+            denominator = unlabeled = model.zero_statistics()
         parts = sums.values | {"prior": sums.values.get("prior", 0) + self._log_prior(model)}
         prior = self.prior.statistics(model) * self.row_weight
         return Evaluation(
@@ -70,7 +70,7 @@ class Objective:
         return sum(sums.values.values()) / share + self._log_prior(model)
 
     def _log_prior(self, model: Model) -> float:
-        return self.row_weight * self.prior.log_density(model) + 0.0  # not -0.0
+        return self.row_weight * self.prior.log_density(model) + 0.0  # Adding 0.0 avoids -0.0.
 
     def _run(self, work: Pass) -> Sums:
         return work(self.data, self.n_jobs)

@@ -6,17 +6,17 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..compute.chunks import Chunk, map_chunks
 from ..criteria import Batch, Criterion, Terms
 from ..data import Dataset, Totals
-from ..data.drawing import row_keys
+from ..data.drawing import sequence_keys
 from ..models import Model, Statistics
-from ..models.chunks import Chunk, map_chunks
 from ..optimizers.base import Subset
 
 
 @dataclass(frozen=True)
 class Sums:
-    """What a pass gathers. The sums of any split of the rows add up to those of the whole.
+    """What a pass gathers. The sums of any split of the sequences add up to those of the whole.
 
     `statistics` has the parts numerator, denominator and unlabeled for a discriminative
     criterion, and one part for any other.
@@ -47,21 +47,27 @@ class Pass:
     subset: Subset | None = None
 
     def __call__(self, data: Dataset, n_jobs: int | None) -> Sums:
-        """Run on `data`, adding in the order of its rows."""
+        """Run on `data`, adding in the order of its sequences."""
         skip = not self.criterion.uses_unlabeled
-        light = not self.criterion.discriminative and (skip or not self.totals.unlabeled)
+        one_class = not self.criterion.discriminative and (skip or not self.totals.unlabeled)
         return _total(
             map_chunks(
-                self._chunk, _total, self.model, data, n_jobs, labeled_only=skip, light=light
+                self._chunk,
+                _total,
+                self.model,
+                data,
+                n_jobs,
+                labeled_only=skip,
+                one_class=one_class,
             )
         )
 
     def _chunk(self, chunk: Chunk) -> Sums:
-        labels, weights = chunk.block.labels[chunk.rows], chunk.block.weights[chunk.rows]
+        labels, weights = chunk.block.labels[chunk.span], chunk.block.weights[chunk.span]
         numbers = np.arange(chunk.first, chunk.first + len(labels))
         active = (weights > 0) & ((labels >= 0) | self.criterion.uses_unlabeled)
         if self.subset is not None:
-            active &= row_keys(numbers, self.subset.seed) < self.subset.share
+            active &= sequence_keys(numbers, self.subset.seed) < self.subset.share
         if not active.any():
             return Sums()
         scored = chunk.score(self._wanted(labels, active), self.accumulate)
@@ -105,7 +111,7 @@ class Pass:
         return Sums(values, statistics, scored.curvature(P, masses, scales))
 
     def _wanted(self, labels: np.ndarray, active: np.ndarray) -> np.ndarray | None:
-        """The pairs of a row and a class that need a score; None for all."""
+        """The pairs of a sequence and a class that need a score; None for all."""
         whole = active if self.criterion.discriminative else active & (labels < 0)
         if whole.all():
             return None
@@ -115,7 +121,7 @@ class Pass:
     def _refuse_impossible(
         self, scores: np.ndarray, labels: np.ndarray, active: np.ndarray, chunk: Chunk
     ) -> None:
-        # For an unlabeled row this looks at the last class, and at the others only if need be.
+        # The label -1 indexes the last class, so the other classes are checked only if that fails.
         doubtful = active & np.isneginf(scores[np.arange(len(scores)), labels])
         if doubtful.any():
             hopeless = (labels >= 0) | np.isneginf(scores).all(axis=1)
@@ -125,9 +131,9 @@ class Pass:
         if not isinstance(terms, Terms):
             raise TypeError(f"a criterion must return Terms, not {type(terms).__name__}")
         values = {}
-        for name, rows in terms.values.items():
-            self._check_shape(f"values[{name!r}]", rows, batch.labels.shape)
-            values[name] = float((batch.weights * rows).sum())
+        for name, part in terms.values.items():
+            self._check_shape(f"values[{name!r}]", part, batch.labels.shape)
+            values[name] = float((batch.weights * part).sum())
             if not np.isfinite(values[name]):
                 raise ValueError(
                     f"part {name!r} of criterion {self.criterion.name!r} is not finite"

@@ -8,17 +8,17 @@ from .._checks import is_auto
 from ..criteria import ML, Criterion
 from ..data import Dataset
 from ..models import Model, Table
-from ..models.initialization import initialize
-from ..models.moments import VARIANCE_PRIOR
 from ..models.priors import Prior
 from ..models.splitting import mixture_sizes, split_gaussians
 from ..optimizers import EM
 from .history import Choice, Outcome
+from .initialization import initialize
 from .loop import TOL, Trainer
+from .moments import VARIANCE_PRIOR
 from .settings import Settings
 
-_START_ITER = 30  # for the ML model that other criteria start from
-_SPLIT_ITER = 8  # between two rounds of splitting
+_START_ITER = 30  # The most steps for the ML model that other criteria start from.
+_SPLIT_ITER = 8  # The most steps of EM between two rounds of splitting.
 
 
 def train(data: Dataset, settings: Settings, trainer: Trainer, start: Model | None) -> Outcome:
@@ -54,7 +54,7 @@ def fill_defaults(
             defaults["covariance_type"] = Choice(start.gaussians.covariance_type, "a warm start")
         else:
             defaults["covariance_type"] = Choice("diag", "the default")
-            if not settings.typed_sizes():
+            if not settings.given_sizes():
                 defaults["n_mix"] = Choice(1, "the default")
     choices = {name: pick for name, pick in defaults.items() if is_auto(getattr(settings, name))}
     return replace(settings, **{name: pick.value for name, pick in choices.items()}), choices
@@ -88,7 +88,7 @@ def starting_model(
 def maximum_likelihood(
     model: Model, data: Dataset, settings: Settings, trainer: Trainer, max_iter: int
 ) -> Model:
-    """Baum-Welch on the labeled rows, as a stage before the last."""
+    """Baum-Welch on the labeled sequences, as a stage before the last."""
     stage = replace(trainer, max_iter=max_iter, tol=TOL, dev=None)
     return stage.run(model, data, ML(), EM(), prior_for(ML(), settings, model)).model
 
@@ -101,8 +101,7 @@ def prior_for(criterion: Criterion, settings: Settings, start: Model) -> Prior:
     """
     if criterion.discriminative:
         return Prior(tau=criterion.tau, target=start)
-    variance_frames = 0.0 if start.gaussians is None else settings.variance_prior
-    return Prior(variance_frames, settings.smoothing, criterion.tau, start)
+    return Prior(settings.variance_prior, settings.smoothing, criterion.tau, start)
 
 
 def is_baum_welch(criterion: Criterion, data: Dataset) -> bool:
@@ -112,7 +111,7 @@ def is_baum_welch(criterion: Criterion, data: Dataset) -> bool:
 
 
 def _check_warm_start(start: Model, data: Dataset, settings: Settings) -> None:
-    """Refuse typed settings that the fitted model cannot take on."""
+    """Refuse given settings that the fitted model cannot take on."""
     conflicts = {}
     if settings.n_states is not None:
         wanted = [len(graph.start) for graph in settings.layout(data).graphs]
@@ -120,7 +119,7 @@ def _check_warm_start(start: Model, data: Dataset, settings: Settings) -> None:
     if start.gaussians is not None:
         conflicts["covariance_type"] = settings.covariance_type != start.gaussians.covariance_type
         conflicts["codebook_size"] = settings.codebook_size not in (None, len(start.gaussians))
-        if settings.typed_sizes() == ["n_mix"]:
+        if settings.given_sizes() == ["n_mix"]:
             conflicts["n_mix"] = bool((settings.mixture_sizes(data) < mixture_sizes(start)).any())
     for name, conflict in conflicts.items():
         if conflict:

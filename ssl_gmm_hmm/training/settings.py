@@ -11,9 +11,9 @@ from .._checks import check_choice, check_integer, check_number, is_auto
 from ..criteria import Criterion
 from ..data import Dataset
 from ..models import Topology
-from ..models.gaussians import COVARIANCE_TYPES, VARIANCE_FLOOR
-from ..models.initialization import Layout
+from ..models.emissions import STRUCTURES, VARIANCE_FLOOR
 from ..optimizers import Optimizer
+from .initialization import Layout
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Settings:
     smoothing: Any = "auto"
 
     def __post_init__(self) -> None:
-        check_choice("covariance_type", self.covariance_type, ("auto", *COVARIANCE_TYPES))
+        check_choice("covariance_type", self.covariance_type, ("auto", *STRUCTURES))
         check_choice("init", self.init, ("kmeans", "split"))
         check_number("variance_floor", self.variance_floor, 0, 1, above=True)
         for name in ("alpha", "variance_prior", "smoothing"):
@@ -50,10 +50,10 @@ class Settings:
             check_integer("codebook_size", self.codebook_size)
         if self.examples_per_gaussian is not None:
             check_number("examples_per_gaussian", self.examples_per_gaussian, above=True)
-        if len(self.typed_sizes()) > 1:
-            raise ValueError(f"give only one of {' and '.join(self.typed_sizes())}")
+        if len(self.given_sizes()) > 1:
+            raise ValueError(f"give only one of {' and '.join(self.given_sizes())}")
 
-    def typed_sizes(self) -> list[str]:
+    def given_sizes(self) -> list[str]:
         """The given settings that fix the number of Gaussians."""
         others = ("codebook_size", "examples_per_gaussian")
         names = [name for name in others if getattr(self, name) is not None]
@@ -66,10 +66,10 @@ class Settings:
         if self.examples_per_gaussian is not None:  # Huang 2009, section 3
             sizes = np.round(data.class_weights / self.examples_per_gaussian)
             return np.maximum(sizes, 1).astype(np.int64)
-        typed = per_class("n_mix", 1 if is_auto(self.n_mix) else self.n_mix, data.classes)
-        for size in typed:
+        given = per_class("n_mix", 1 if is_auto(self.n_mix) else self.n_mix, data.classes)
+        for size in given:
             check_integer("n_mix", size)
-        return np.array(typed, np.int64)
+        return np.array(given, np.int64)
 
     def layout(self, data: Dataset) -> Layout:
         """The model's shape. `covariance_type` and `variance_prior` must be resolved."""
@@ -104,7 +104,7 @@ class Settings:
         return np.array(shares) / sum(shares)
 
     def make_criterion(self) -> Criterion:
-        """The named or given criterion, with a typed `alpha` if it has that setting."""
+        """The named or given criterion, with a given `alpha` if it has that setting."""
         given: Any = self.criterion
         if isinstance(given, str):
             given = criteria.BY_NAME[given]()

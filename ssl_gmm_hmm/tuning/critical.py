@@ -6,11 +6,11 @@ from typing import Any
 
 from .._checks import check_integer
 from ..criteria import Hybrid, MMIEntropy
-from ..estimators.base import Classifier
-from .refits import criterion_of, read, seeded, variant
+from ..estimators.base import Classifier, as_dataset
+from .refits import criterion_of, seeded, variant
 
-_DECADES = 4  # that it looks to either side of its first guess
-_BISECTIONS = 4  # of a decade: to within 8%
+_DECADES = 4  # The search looks this many decades to either side of the default α.
+_BISECTIONS = 4  # So many bisections of a decade find α to within 8%.
 
 
 def critical_alpha(
@@ -22,7 +22,7 @@ def critical_alpha(
     lengths: Any = None,
     sample_weight: Any = None,
 ) -> float:
-    """The α above which training lowers the MMI of the labeled rows (Huang 2009, section 3.3).
+    """The α above which training lowers the MMI of the labeled sequences (Huang 2009, section 3.3).
 
     It needs no development set. The paper finds the best α near this one or above it.
 
@@ -32,20 +32,20 @@ def critical_alpha(
         It is not changed. Its criterion is used if that is "hybrid" or "mmi-entropy", and
         "hybrid" otherwise.
     X, y, lengths, sample_weight
-        As for `fit`, with labeled and unlabeled rows.
+        As for `fit`, with labeled and unlabeled sequences.
     steps : int, default 10
-        The steps of training after which the labeled rows' MMI is compared with its start.
+        The steps of training after which the labeled sequences' MMI is compared with its start.
 
     Returns
     -------
     float
-        Infinite if no α lowers the MMI of the labeled rows, and 0 if every α does.
+        Infinite if no α lowers the MMI of the labeled sequences, and 0 if every α does.
     """
     check_integer("steps", steps)
-    data = read(classifier, X, y, lengths, sample_weight)
+    data = as_dataset(classifier, X, y, lengths, sample_weight)
     totals = data.totals
     if not (totals.labeled and totals.unlabeled):
-        raise ValueError("the critical alpha needs both labeled and unlabeled rows")
+        raise ValueError("the critical alpha needs both labeled and unlabeled sequences")
     template = seeded(classifier).set_params(alpha="auto", max_iter=steps, tol=0)
     given = criterion_of(classifier, "hybrid")
     criterion = given if isinstance(given, Hybrid | MMIEntropy) else Hybrid()
@@ -65,7 +65,7 @@ def critical_alpha(
         alpha *= factor
     else:
         return math.inf if below else 0.0
-    for _ in range(_BISECTIONS):  # the turn lies between alpha and alpha * factor
+    for _ in range(_BISECTIONS):  # The critical α lies between alpha and alpha * factor.
         factor = math.sqrt(factor)
         if rises(alpha * factor) == below:
             alpha *= factor

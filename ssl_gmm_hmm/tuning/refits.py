@@ -7,19 +7,8 @@ from typing import Any
 from .. import criteria
 from .._checks import check_choice, is_auto
 from ..criteria import Criterion
-from ..data import Dataset
 from ..estimators.base import Classifier
 from ..estimators.prediction import draw_seed
-
-
-def read(classifier: Classifier, X: Any, y: Any, lengths: Any, sample_weight: Any) -> Dataset:
-    """The arguments of `fit` as a Dataset, so that they are checked only once."""
-    if not isinstance(classifier, Classifier):
-        raise TypeError(
-            f"expected a GMMClassifier or an HMMClassifier, not {type(classifier).__name__}"
-        )
-    symbols = classifier.get_params()["emission"] == "categorical"
-    return classifier._dataset(X, y, lengths, sample_weight, symbols)
 
 
 def variant(classifier: Classifier, **params: Any) -> Classifier:

@@ -12,17 +12,24 @@ from sklearn.exceptions import ConvergenceWarning
 from .._checks import check_number, is_auto
 from ..criteria.settings import SemiSupervised
 from ..data import Dataset
-from ..estimators.base import Classifier
+from ..estimators.base import Classifier, as_dataset
 from .critical import critical_alpha
-from .refits import criterion_of, read, seeded, variant
+from .refits import criterion_of, seeded, variant
 
-_RUNG = 3.0  # the factor between two values that are tried
-_MOST_RUNGS = 6  # in one direction
-_PATIENCE = 2  # rungs in a row without a better model
+_FACTOR = 3.0  # The ratio of two neighboring values on the geometric grid.
+_MAX_STEPS = 6  # The most grid points that are tried in one direction.
+_PATIENCE = 2  # A direction ends after this many grid points without a better model.
 
 
 class Trial(NamedTuple):
-    """One fit of a search, at its best step. `alpha` is None for a criterion without one."""
+    """One fit of a search, at its best step.
+
+    Attributes
+    ----------
+    alpha : float or None
+        None for a criterion without one.
+    tau, dev_error, dev_perplexity : float
+    """
 
     alpha: float | None
     tau: float
@@ -78,10 +85,14 @@ def search(
         is kept.
     taus : list of float, optional
         By default it goes likewise from the criterion's τ, at the best α. A τ of 0 is kept.
+
+    Returns
+    -------
+    Search
     """
-    data = read(classifier, X, y, lengths, sample_weight)
+    data = as_dataset(classifier, X, y, lengths, sample_weight)
     if dev is None:
-        raise ValueError("search needs dev, a Dataset or a pair (X, y) of labeled rows")
+        raise ValueError("search needs dev, a Dataset or a pair (X, y) of labeled sequences")
     trials = _Trials(seeded(classifier), data, dev, criterion_of(classifier, "hybrid"))
     criterion = trials.criterion
     settable = getattr(criterion, "__dataclass_fields__", {})
@@ -103,10 +114,10 @@ def search(
         for alpha in grid:
             trials.run(alpha, tau)
     if free_alpha:
-        # Where the labeled rows are easy to separate, the critical α lies far below the best one.
-        trials.climb("alpha", reach=default / _RUNG)
+        # Where the classes are easy to separate, the critical α lies far below the best one.
+        trials.line_search("alpha", reach=default / _FACTOR)
     if free_tau:
-        trials.climb("tau")
+        trials.line_search("tau")
     assert trials.fitted is not None
     return Search(trials.fitted, trials.best.alpha, trials.best.tau, critical, trials.tried)
 
@@ -125,8 +136,8 @@ class _Trials:
     @property
     def given_alpha(self) -> Any:
         """A number, "auto", or None if the criterion has no α."""
-        own, typed = getattr(self.criterion, "alpha", None), self.template.get_params()["alpha"]
-        return own if own is None or is_auto(typed) else typed
+        own, given = getattr(self.criterion, "alpha", None), self.template.get_params()["alpha"]
+        return own if own is None or is_auto(given) else given
 
     @property
     def best(self) -> Trial:
@@ -140,7 +151,7 @@ class _Trials:
         }
         fitted = variant(self.template, criterion=replace(self.criterion, **settings), alpha="auto")
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # dev picks the step
+            warnings.simplefilter("ignore", ConvergenceWarning)  # The dev set picks the step.
             record = fitted.fit(self.data, dev=self.dev).history_[fitted.best_iter_]
         assert record.dev_error is not None and record.dev_perplexity is not None
         self.tried.append(Trial(alpha, tau, record.dev_error, record.dev_perplexity))
@@ -148,16 +159,16 @@ class _Trials:
             self.fitted = fitted
         return self.fitted is fitted
 
-    def climb(self, name: str, reach: float = 0.0) -> None:
+    def line_search(self, name: str, reach: float = 0.0) -> None:
         """Vary one value of the best trial upward, at least to `reach`, and then downward."""
         start: dict[str, Any] = {"alpha": self.best.alpha, "tau": self.best.tau}
         highest = start[name]
         while 0 < highest < reach:
-            highest *= _RUNG
+            highest *= _FACTOR
             self.run(**start | {name: highest})
-        for value, factor in ((highest, _RUNG), (start[name], 1 / _RUNG)):
+        for value, factor in ((highest, _FACTOR), (start[name], 1 / _FACTOR)):
             misses = 0
-            for _ in range(_MOST_RUNGS):
+            for _ in range(_MAX_STEPS):
                 value *= factor
                 misses = 0 if self.run(**start | {name: value}) else misses + 1
                 if misses == _PATIENCE:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ssl_gmm_hmm import HMMClassifier, criteria, optimizers
-from ssl_gmm_hmm.models.engine import Engine
+from ssl_gmm_hmm.compute.engine import Engine
 from ssl_gmm_hmm.models.priors import Prior
 from ssl_gmm_hmm.training.objective import Objective
 

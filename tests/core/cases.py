@@ -5,7 +5,7 @@ from dataclasses import fields
 import numpy as np
 
 from ssl_gmm_hmm.data.frames import offsets_of
-from ssl_gmm_hmm.models.gaussians import Gaussians
+from ssl_gmm_hmm.models.emissions import Gaussians
 from ssl_gmm_hmm.models.model import Model
 from ssl_gmm_hmm.models.tables import Table
 

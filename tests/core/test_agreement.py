@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from ssl_gmm_hmm.models.engine import Engine
+from ssl_gmm_hmm.compute.engine import Engine
 from tests import reference
 
 from .cases import assert_close, assert_same_statistics, chunk, random_model, random_sequences

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ssl_gmm_hmm import _core, cpu_kernel
-from ssl_gmm_hmm.models.engine import Engine
+from ssl_gmm_hmm.compute.engine import Engine
 
 from .cases import chunk, random_model, random_sequences
 

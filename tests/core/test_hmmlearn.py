@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hmmlearn.hmm import GMMHMM
 
-from ssl_gmm_hmm.models.engine import Engine
+from ssl_gmm_hmm.compute.engine import Engine
 
 from .cases import assert_close, chunk, random_model, random_sequences
 

@@ -73,7 +73,7 @@ CHANGES = {
     "labels": lambda data: data.with_labels(np.arange(40) % 5 - 1),
     "hidden": lambda data: data.with_labels(None),
     "weights": lambda data: data.with_weights(np.arange(40)),
-    "guessed": lambda data: data.with_guesses(np.arange(40, dtype=np.int8) % 3, 0.5),
+    "guessed": lambda data: data.with_pseudo_labels(np.arange(40, dtype=np.int8) % 3, 0.5),
     "renamed": lambda data: data.rename_classes([7, None, 7]),
     "classes": lambda data: data.with_classes(np.array(["z", "c", "b", "a"])),
     "columns": lambda data: data.with_columns(["r", "p"]),
@@ -103,7 +103,7 @@ def test_pieces_cover_the_rows(memory, disk, n_pieces):
 def test_a_sample_keeps_rare_classes_whole():
     y = np.r_[np.zeros(5000), np.ones(7), np.full(20000, -1)]
     sample = Dataset(np.arange(len(y))[:, None], y).sample(1008, np.random.default_rng(0))
-    assert sample.census.rows.tolist() == [500, 500, 7]
+    assert sample.census.sequences.tolist() == [500, 500, 7]
     assert sample.frames[~sample.labeled].mean() == pytest.approx(15000, rel=0.05)
 
 
@@ -171,7 +171,7 @@ def test_symbols_train_as_in_memory(tmp_path, form):
 
 def test_memory_does_not_grow_with_the_rows(tmp_path, monkeypatch):
     monkeypatch.setattr("ssl_gmm_hmm.estimators.base._MOST_TRANSDUCED", 1000)
-    monkeypatch.setattr("ssl_gmm_hmm.models.initialization._SAMPLE_VALUES", 2000)
+    monkeypatch.setattr("ssl_gmm_hmm.training.initialization._SAMPLE_VALUES", 2000)
     rng = np.random.default_rng(0)
     part = Dataset(rng.normal(size=(20_000, 2)), rng.integers(-1, 2, 20_000))
     clf = GMMClassifier(criterion="generative", max_iter=1).fit(part)

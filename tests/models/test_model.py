@@ -4,7 +4,6 @@ from scipy.stats import multivariate_normal
 
 from ssl_gmm_hmm import Dataset, HMMClassifier
 from ssl_gmm_hmm.models import Topology, build_model
-from ssl_gmm_hmm.models.kmeans import kmeans
 from ssl_gmm_hmm.models.sampling import sample
 from tests.toy import sequences
 
@@ -110,11 +109,3 @@ def test_topologies(topology, arcs, start, exits):
 def test_a_topology_without_a_path_is_refused():
     with pytest.raises(ValueError, match="no path"):
         Topology(start_states=[2], final_states=[0]).graph(3)
-
-
-def test_kmeans_finds_clusters():
-    rng = np.random.default_rng(0)
-    truth = np.arange(600) % 6
-    points = 10 * np.eye(6)[truth] + rng.normal(size=(600, 6))
-    clusters = kmeans(points, np.ones(600), 6, rng)
-    assert len(set(zip(truth, clusters, strict=True))) == len(set(clusters)) == 6

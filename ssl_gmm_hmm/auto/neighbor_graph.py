@@ -1,0 +1,93 @@
+"""A nearest-neighbor graph over the sequences, and labels spread along it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from . import constants
+
+_UNREACHED = 1e-12  # The density where no walk arrives.
+_BLOCK = 256  # The distances from this many points are held in memory at a time.
+
+
+@dataclass(frozen=True)
+class NeighborGraph:
+    """Symmetric edge weights between each sequence and the sequences nearest to it."""
+
+    edges: csr_array
+
+    @classmethod
+    def of(cls, points: np.ndarray) -> Self:
+        """Link `points`, of which there are at least two."""
+        index, distances = _nearest(points, min(constants.NEIGHBOR_CANDIDATES, len(points) - 1))
+        # Without local scaling, a few hubs are everyone's neighbors and join the classes.
+        radius = np.sqrt(distances[:, : constants.SCALING_NEIGHBORS].mean(axis=1))
+        distances /= radius[index] * radius[:, None]
+        order = np.argsort(distances, axis=1, kind="stable")[:, : constants.NEIGHBORS]
+        index, distances = (np.take_along_axis(a, order, axis=1) for a in (index, distances))
+        weights = np.exp(-constants.EDGE_DECAY * distances / distances[:, -1:])
+        starts = np.arange(len(points) + 1) * index.shape[1]
+        chosen = csr_array((weights.ravel(), index.ravel(), starts), (len(points),) * 2)
+        return cls(chosen.minimum(chosen.T) + constants.ONE_SIDED_WEIGHT * chosen.maximum(chosen.T))
+
+    def spread(self, sources: np.ndarray) -> np.ndarray:
+        """Where random walks from each column of `sources` end, as a density over the sequences.
+
+        Each column sums to 1, however many labels its class has.
+        This solves (D − (1 − r) W) F = sources by conjugate gradients, all columns at once.
+        """
+        scale = self.edges.sum(axis=1)[:, None] ** -0.5
+        walk = csr_array(self.edges * scale * scale.T * (1 - constants.RESTART))
+        residual = sources * scale
+        solution, direction = np.zeros_like(residual), residual.copy()
+        size = _column_dots(residual, residual)
+        for _ in range(constants.SOLVER_STEPS):
+            image = direction - walk @ direction
+            step = size / _column_dots(direction, image)
+            solution += step * direction
+            residual -= step * image
+            size, previous = _column_dots(residual, residual), size
+            direction = residual + size / previous * direction
+        densities = np.maximum(solution * scale, 0)
+        return densities / densities.sum(axis=0) + _UNREACHED
+
+    def cut(self, classes: np.ndarray) -> float:
+        """The weight of the edges between different `classes`, as a share of that by chance.
+
+        The plain share would flatter two classes, and a class that has taken nearly all sequences.
+        """
+        edges = self.edges.tocoo()
+        shares = np.bincount(classes[edges.row], edges.data) / edges.data.sum()
+        crossing = np.average(classes[edges.row] != classes[edges.col], weights=edges.data)
+        return float((crossing + 1e-12) / (1 - shares @ shares + 1e-12))
+
+
+def posteriors(density: np.ndarray) -> np.ndarray:
+    """Class posteriors from the densities of `spread`; even for a sequence that no walk reaches."""
+    P = (density / density.max(axis=1, keepdims=True)) ** constants.SHARPNESS
+    return P / P.sum(axis=1, keepdims=True)
+
+
+def _column_dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("nc,nc->c", first, second) + 1e-100
+
+
+def _nearest(points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `count` nearest other points of each point, and their squared distances, in order.
+
+    scikit-learn's search uses OpenMP, which can hang after a fork.
+    """
+    norms = np.einsum("nd,nd->n", points, points)
+    left, right = np.c_[points, np.ones(len(points))], np.c_[-2 * points, norms].T.copy()
+    index, distances = np.empty((len(points), count), np.int64), np.empty((len(points), count))
+    for first in range(0, len(points), _BLOCK):
+        own = slice(first, first + _BLOCK)
+        block = left[own] @ right
+        np.fill_diagonal(block[:, own], np.inf)
+        index[own] = np.argpartition(block, count - 1, axis=1)[:, :count]
+        distances[own] = np.take_along_axis(block, index[own], axis=1) + norms[own, None]
+    order = np.argsort(distances, axis=1)
+    least = 1e-9 * norms.mean() + 1e-100
+    return np.take_along_axis(index, order, axis=1), np.maximum(np.sort(distances, axis=1), least)

@@ -1,0 +1,151 @@
+"""The order of the choices, and the training that follows from them."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._checks import is_auto
+from ..criteria import ML, Generative
+from ..data import Dataset
+from ..models import Model
+from ..training import recipe
+from ..training.history import Choice, Outcome
+from ..training.loop import TOL, Trainer
+from ..training.settings import Settings
+from . import constants
+from .model_search import Configuration, ModelSearch
+from .propagation import propagate_labels
+from .pseudo_labels import Baseline, PseudoLabels
+from .self_training import label_by_model, self_training_alpha
+from .subsample import draw_sample
+from .trial_fits import quick_fit, take_steps
+
+_ALPHA_REASONS = {
+    "graph": "the propagated labels are trusted",
+    "em": "the labels from EM are trusted",
+    "self-training": "a model's own labels may weigh only a few times as much as the given ones",
+    "none": "the unlabeled sequences seem to hurt",
+}
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """The decisions: settings with a named criterion, the pseudo-labels, and the reasons."""
+
+    settings: Settings
+    pseudo: PseudoLabels | None
+    choices: dict[str, Choice]
+
+
+def train(data: Dataset, settings: Settings, trainer: Trainer, start: Model | None) -> Outcome:
+    """Fit with settings chosen from the data; those that the user gave stay."""
+    if settings.examples_per_gaussian is not None:  # It counts given labels, not pseudo-labels.
+        sizes = settings.mixture_sizes(data).tolist()
+        settings = replace(settings, n_mix=sizes, examples_per_gaussian=None)
+    if start is not None:
+        return _continue(data, settings, trainer, start)
+    _refuse_impossible(data, settings, replace(trainer, progress=None, verbose=False))
+    with trainer.for_trials() as trials:
+        plan = _plan(data, settings, replace(trials, tol=TOL, dev=None, verbose=False))
+    pseudo = plan.pseudo
+    if pseudo and pseudo.model is not None:
+        data = _labeled_by(pseudo.model, data, pseudo.alpha, trainer)
+    elif pseudo and pseudo.data is not None:
+        data = pseudo.data
+    elif data.totals.unlabeled:
+        # Drop the unlabeled sequences, so that they cannot affect the variance floor.
+        data = data.subset(np.concatenate([block.labeled for block in data.blocks()]))
+        if pseudo:
+            message = f"the unlabeled rows were not used, as they seem to hurt: {pseudo.reason}"
+            warnings.warn(message, stacklevel=3)
+    outcome = recipe.train(data, plan.settings, trainer, None)
+    return replace(outcome, choices=plan.choices | outcome.choices)
+
+
+def _plan(data: Dataset, given: Settings, trainer: Trainer) -> _Plan:
+    """Make all choices on a sample."""
+    sample, whole = draw_sample(data, trainer.seed)
+    search = ModelSearch(sample.subset(sample.labeled), given, trainer)
+    config = search.run()
+    pseudo, choices = None, {}
+    if sample.totals.unlabeled and given.alpha != 0:
+        baseline = Baseline(search.folds, config, quick_fit(sample, config.settings, trainer))
+        pseudo = _pseudo_labels(sample, data, baseline, given, trainer)
+        choices["pool_labels"] = Choice(pseudo.source, pseudo.reason)
+        if is_auto(given.alpha):
+            choices["alpha"] = Choice(pseudo.alpha, _ALPHA_REASONS[pseudo.source])
+        if pseudo.data is not None:
+            search = ModelSearch(pseudo.data, given, trainer, constants.PSEUDO_LABEL_ERROR)
+            config = search.run()
+        elif pseudo.source == "self-training" and is_auto(given.variance_prior):
+            config = _with_same_shrinkage(config, data, pseudo.alpha)
+    criterion = _criterion_for_optimizer(given) or search.criterion(config)
+    settings = replace(config.settings, criterion=criterion.value, alpha="auto")
+    if pseudo and pseudo.data is not None and not (whole and len(pseudo.data) == len(sample)):
+        # The graph holds only a part of the data, so a model of that part labels all of it.
+        pseudo = replace(pseudo, model=recipe.train(pseudo.data, settings, trainer, None).model)
+    return _Plan(settings, pseudo, {"criterion": criterion} | choices | search.choices(config))
+
+
+def _pseudo_labels(
+    sample: Dataset, data: Dataset, baseline: Baseline, given: Settings, trainer: Trainer
+) -> PseudoLabels:
+    alpha = None if is_auto(given.alpha) else given.alpha
+    graph = propagate_labels(sample, baseline, given, trainer, alpha or 1.0)
+    if graph.data is not None:
+        return graph
+    pseudo = label_by_model(sample, baseline, trainer, alpha)
+    if pseudo.source == "self-training":
+        pseudo = replace(pseudo, alpha=alpha or self_training_alpha(data))  # For all of `data`.
+    return replace(pseudo, reason=f"{graph.reason}; {pseudo.reason}")
+
+
+def _with_same_shrinkage(config: Configuration, data: Dataset, alpha: float) -> Configuration:
+    """Let a tied covariance's prior grow with the unlabeled data.
+
+    A model's own labels leave its means as noisy as they were, and sharper correlations would
+    magnify that noise.
+    """
+    settings = config.settings
+    if settings.covariance_type != "tied":
+        return config
+    prior = float(settings.variance_prior) * (
+        1 + alpha * data.totals.unlabeled / data.totals.labeled
+    )
+    return replace(config, settings=replace(settings, variance_prior=prior))
+
+
+def _criterion_for_optimizer(given: Settings) -> Choice | None:
+    if is_auto(given.optimizer):
+        return None
+    name = given.make_optimizer(ML()).name
+    return Choice("ml" if name == "em" else "mmi", f"it suits the optimizer {name!r}")
+
+
+def _labeled_by(model: Model, data: Dataset, alpha: float, trainer: Trainer) -> Dataset:
+    return data.with_pseudo_labels(model.classify(data, trainer.n_jobs, compact=True), alpha)
+
+
+def _refuse_impossible(data: Dataset, given: Settings, trainer: Trainer) -> None:
+    """Name a sequence that a strict topology rules out by its index in `data`, not in a sample."""
+    settings, _ = recipe.fill_defaults(given, data, None)
+    if settings.layout(data).graphs[0].strict:
+        model = recipe.starting_model(data, settings, trainer, None)
+        take_steps(model, data, Generative(alpha=float(given.alpha != 0)), settings, trainer, 0)
+
+
+def _continue(data: Dataset, given: Settings, trainer: Trainer, start: Model) -> Outcome:
+    """A warm start keeps its configuration, and labels the unlabeled sequences itself."""
+    choices = {"criterion": _criterion_for_optimizer(given) or Choice("ml", "a warm start")}
+    settings = replace(given, criterion=choices["criterion"].value, alpha="auto")
+    if data.totals.unlabeled and given.alpha != 0:
+        choices["pool_labels"] = Choice("self-training", "the warm model gives pseudo-labels")
+        alpha = given.alpha
+        if is_auto(alpha):
+            alpha, choices["alpha"] = 1.0, Choice(1.0, "a warm start's model is trusted")
+        data = _labeled_by(start, data, alpha, trainer)
+        if settings.criterion == "ml":
+            settings = replace(settings, criterion=ML(tau=constants.WARM_TAU))
+    outcome = recipe.train(data, settings, trainer, start)
+    return replace(outcome, choices=choices | outcome.choices)

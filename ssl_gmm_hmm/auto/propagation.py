@@ -1,0 +1,100 @@
+"""Label propagation on a neighbor graph, and the evidence on whether to trust that."""
+
+import numpy as np
+
+from ..data import Dataset
+from ..training.loop import Trainer
+from ..training.settings import Settings
+from . import constants
+from .class_shares import unlabeled_shares
+from .neighbor_graph import NeighborGraph, posteriors
+from .pseudo_labels import Baseline, PseudoLabels
+from .refinement import refine
+from .summaries import Summaries
+from .trial_fits import class_scores
+
+
+def propagate_labels(
+    sample: Dataset, baseline: Baseline, given: Settings, trainer: Trainer, alpha: float
+) -> PseudoLabels:
+    """Spread the labels over a neighbor graph, if the classes form clusters in it."""
+    data, n_labeled = sample.subset(slice(constants.GRAPH_SEQUENCES)), sample.labeled.sum()
+    if len(data) - n_labeled < max(constants.MIN_UNLABELED, n_labeled / 2):
+        return PseudoLabels("none", "a neighbor graph would hold too few unlabeled examples")
+    summaries = Summaries.of(data)
+    predicted = class_scores(baseline.model, data, trainer).argmax(axis=1)
+    graph = NeighborGraph.of(summaries.metric_from_labels(data.labels))
+    P = _propagate(graph, data, predicted)
+    for _ in range(constants.METRIC_ROUNDS):
+        if graph.cut(P.argmax(axis=1)) > constants.HOPELESS_CUT:
+            break
+        graph = NeighborGraph.of(summaries.metric_from_posteriors(P))
+        P = _propagate(graph, data, predicted)
+    propagated = P.argmax(axis=1)
+    cut = graph.cut(propagated)
+    trusted, evidence = _examine(graph, cut, propagated, predicted, data, baseline)
+    if not trusted:
+        return PseudoLabels("none", evidence)
+    P = refine(P, cut, unlabeled_shares(propagated, predicted, data), data, given, trainer)
+    data = data.with_pseudo_labels(P.argmax(axis=1), alpha)
+    data = data.with_weights(data.weights * P.max(axis=1))
+    return PseudoLabels("graph", evidence, alpha, data=data)
+
+
+def _one_hot(data: Dataset) -> np.ndarray:
+    return data.labels[:, None] == np.arange(len(data.classes))
+
+
+def _propagate(graph: NeighborGraph, data: Dataset, predicted: np.ndarray) -> np.ndarray:
+    Y = _one_hot(data)
+    density = graph.spread(Y * data.weights[:, None])
+    shares = unlabeled_shares(density.argmax(axis=1), predicted, data)
+    return np.where(data.labeled[:, None], Y, posteriors(density * shares**constants.SHARE_POWER))
+
+
+def _examine(
+    graph: NeighborGraph,
+    cut: float,
+    propagated: np.ndarray,
+    predicted: np.ndarray,
+    data: Dataset,
+    baseline: Baseline,
+) -> tuple[bool, str]:
+    """Whether the `propagated` labels deserve more trust than those `predicted` by the baseline.
+
+    A few held-out sequences can show only a gross failure, and the metric has seen their labels.
+    So the unlabeled data must speak for the graph too. The text gives the evidence.
+    """
+    baseline_cut = graph.cut(predicted)
+    evidence = f"the classes' borders cut {cut:.1%} as much of a neighbor graph as chance would"
+    if cut > constants.MAX_CUT:
+        return False, f"{evidence}, so the classes form no clusters"
+    agreement = _kappa(propagated[~data.labeled], predicted[~data.labeled], len(data.classes))
+    if agreement < constants.MIN_AGREEMENT:
+        return False, f"a neighbor graph's clusters hardly match the classes (κ = {agreement:.2f})"
+    evidence += f", against {baseline_cut:.1%} for the labels' own model"
+    z_score, alone = 0.0, baseline.config.score
+    if alone is not None:
+        score = baseline.folds.score(
+            _held_out_scores(graph, data, own) for own in baseline.folds.held_out
+        )
+        z_score = score.z_score_over(alone)
+        evidence += f" (held-out error {score.error:.1%} and {alone.error:.1%})"
+        chance = 1 - data.class_weights.max() / data.class_weights.sum()
+        if score.error > chance / 2 + 0.5 / np.sqrt(len(score.losses)):
+            return False, f"{evidence}, but clusters of one class each would give fewer errors"
+    needed = constants.CLEAN_GRAPH_Z_SCORE if cut < baseline_cut / 2 else constants.GRAPH_Z_SCORE
+    return z_score > needed, evidence
+
+
+def _held_out_scores(graph: NeighborGraph, data: Dataset, held_out: np.ndarray) -> np.ndarray:
+    sources = _one_hot(data) * data.weights[:, None]
+    sources[held_out] = 0
+    return np.log(graph.spread(sources)[held_out])
+
+
+def _kappa(first: np.ndarray, second: np.ndarray, n_classes: int) -> float:
+    """Cohen's agreement beyond chance."""
+    shares = [np.bincount(labels, minlength=n_classes) / len(labels) for labels in (first, second)]
+    chance = shares[0] @ shares[1]
+    return float((np.mean(first == second) - chance) / max(1 - chance, 1e-12))
