@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from ssl_gmm_hmm.features import FrontEnd, add_deltas
 from ssl_gmm_hmm.io import read_dataset
-from ssl_gmm_hmm.io.audio import decode_audio
+from ssl_gmm_hmm.io.formats.audio import decode_audio
 
 
 @dataclass(frozen=True)

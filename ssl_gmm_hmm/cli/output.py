@@ -44,7 +44,7 @@ def check_output(path: str | None, inputs: Iterable[str | None], *, folder: bool
 
 def write_table(args: argparse.Namespace, header: list[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write CSV, or with ``--json`` a list of objects."""
-    from ..io.writers import write_csv
+    from ..io.write import write_csv
 
     if args.json:
         write_json(args, [dict(zip(header, row, strict=True)) for row in rows])

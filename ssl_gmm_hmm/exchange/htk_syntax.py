@@ -2,7 +2,7 @@
 
 import re
 
-from ..io.htk import KINDS
+from ..io.formats.htk import KINDS
 
 DLOG_SCALE = -2371.8  # A discrete probability p is stored as DLOG_SCALE · log p.
 DLOG_ZERO = 32767  # This stored value stands for the probability 0.

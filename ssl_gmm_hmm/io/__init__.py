@@ -1,12 +1,17 @@
-"""Users' files to a `Dataset` and back: tables, arrays, audio, and HTK's and Kaldi's formats."""
+"""Users' files to a `Dataset` and back: tables, arrays, audio, and HTK's and Kaldi's formats.
 
-from .audio import read_audio
-from .datasets import iter_datasets, read_dataset, read_timit
-from .htk import read_htk, write_htk
-from .kaldi import write_kaldi
-from .scp import read_kaldi
-from .segments import read_mlf, read_segments
-from .writers import write_dataset
+`read.py` and `write.py` have the public calls, and `pipeline.py` leads each file through the
+steps: `formats` detects and parses it, `tables` gives columns their roles, `annotations` finds
+labels and segments, and `assemble.py` makes the data sets. `corpora` lists the files of a corpus.
+"""
+
+from .annotations.segments import read_mlf, read_segments
+from .formats.audio import read_audio
+from .formats.htk import read_htk, write_htk
+from .formats.kaldi import write_kaldi
+from .formats.scp import read_kaldi
+from .read import iter_datasets, read_dataset, read_timit
+from .write import write_dataset
 
 __all__ = [
     "iter_datasets",

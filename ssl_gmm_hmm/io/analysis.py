@@ -6,27 +6,16 @@ from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
 
 from ..compute.threads import count_threads, map_in_order
 from ..features import FrontEnd
-from .audio import Audio, read_audio
-from .files import PathLike, problem
+from .content import Analysis, Audio
+from .files import PathLike, blaming, problem
+from .formats.audio import read_audio
 
 _GROUP_BYTES = 1 << 20  # of audio files in one task
 _MOST_WORKERS = 61  # Windows allows no more
 _FEWEST_GROUPS = 8  # less audio is done before the workers have started
-
-
-class Analysis(NamedTuple):
-    """A recording's frames, and what the audio was like."""
-
-    frames: np.ndarray
-    sample_rate: int
-    duration: float
-    n_channels: int
 
 
 def analyze(audio: Audio, front_end: FrontEnd, channel: int | None, origin: PathLike) -> Analysis:
@@ -34,13 +23,9 @@ def analyze(audio: Audio, front_end: FrontEnd, channel: int | None, origin: Path
     (n_samples, n_channels), rate = audio.samples.shape, audio.sample_rate
     if channel and 1 < n_channels < channel:
         raise problem(origin, None, f"has {n_channels} channels, so no channel {channel}")
-    picked = (
-        audio.samples[:, channel - 1 : channel] if channel and n_channels > 1 else audio.samples
-    )
-    try:
-        frames = front_end.frames(picked.mean(axis=1), rate)
-    except ValueError as error:
-        raise problem(origin, None, str(error)) from None
+    picked = slice(channel - 1, channel) if channel and n_channels > 1 else slice(None)
+    with blaming(origin):
+        frames = front_end.frames(audio.samples[:, picked].mean(axis=1), rate)
     return Analysis(frames, rate, n_samples / rate, n_channels)
 
 
@@ -54,11 +39,11 @@ def analyze_files(
         yield from (analyze(read_audio(path), front_end, channel, path) for path in paths)
         return
     context, ignore_ctrl_c = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
-    with ProcessPoolExecutor(n_workers, context, signal.signal, ignore_ctrl_c) as pool:
+    with ProcessPoolExecutor(n_workers, context, signal.signal, ignore_ctrl_c) as workers:
 
         def delegate(group: list[Path]) -> list[Analysis]:
             try:
-                return pool.submit(_analyze_group, group, front_end, channel).result()
+                return workers.submit(_analyze_group, group, front_end, channel).result()
             except BrokenProcessPool:
                 raise problem(group[0], None, "a worker died near this file; try one job") from None
 

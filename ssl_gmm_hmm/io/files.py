@@ -13,19 +13,21 @@ from typing import Any, BinaryIO
 
 PathLike = str | os.PathLike[str]
 Line = tuple[int, str]
+Marks = str | tuple[str, ...]  # what a comment line may start with
 
 MAX_LINE = 1 << 26  # characters
 MAX_EXPANSION = 200  # of compressed data; real features and tables shrink by 2 to 20 times
 _ANY_EXPANSION = 1 << 24  # bytes that may come from compressed data of any size
 _BLOCK = 1 << 22
 
-_MARKS = [  # UTF-32's mark begins with UTF-16's, so it comes first
+_BYTE_ORDER_MARKS = [  # UTF-32's mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
+_NOT_DATA = re.compile(r"(readme|licen[cs]e|copying|thumbs|desktop)(\..*)?", re.IGNORECASE)
 _NOT_TEXT = re.compile("[\0\udc80-\udcff]")
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")  # marks left by joining files; DOS's end of file
 
@@ -60,6 +62,11 @@ def plain_name(path: PathLike) -> Path:
     """The path without a final ``.gz``."""
     path = Path(path)
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def stem(path: PathLike) -> str:
+    """The file's name without its extension."""
+    return plain_name(path).stem
 
 
 def suffix(path: PathLike) -> str:
@@ -112,18 +119,15 @@ def read_exactly(file: Any, size: int, path: PathLike) -> bytearray:
 
 
 def text_lines(
-    path: PathLike, encoding: str | None = None, comments: str | tuple[str, ...] = ()
+    path: PathLike, encoding: str | None = None, comments: Marks = ()
 ) -> Generator[Line, None, None]:
     """Yield a text file's numbered lines, without their ends and without comment lines."""
     with open_binary(path) as file:
-        yield from decoded_lines(file, path, encoding, comments)
+        yield from _decoded_lines(file, path, encoding, comments)
 
 
-def decoded_lines(
-    file: io.BufferedReader,
-    path: PathLike,
-    encoding: str | None = None,
-    comments: str | tuple[str, ...] = (),
+def _decoded_lines(
+    file: io.BufferedReader, path: PathLike, encoding: str | None, comments: Marks
 ) -> Iterator[Line]:
     """`text_lines` for a file that is open already."""
     encoding, number = _encoding(file.peek(64)[:64], encoding), 0
@@ -140,11 +144,19 @@ def decoded_lines(
 
 def has_byte_order_mark(head: bytes) -> bool:
     """Whether a file's first bytes mark it as text."""
-    return any(head.startswith(mark) for mark, _ in _MARKS)
+    return any(head.startswith(mark) for mark, _ in _BYTE_ORDER_MARKS)
+
+
+def utf8_stream(file: io.BufferedReader, path: PathLike) -> io.BufferedReader:
+    """The file as it is, or if it has a byte order mark, its text in UTF-8."""
+    if not has_byte_order_mark(file.peek(4)):
+        return file
+    text = "\n".join(line for _, line in _decoded_lines(file, path, None, ()))
+    return io.BufferedReader(io.BytesIO(text.encode()))
 
 
 def filled_lines(
-    path: PathLike, encoding: str | None = None, comments: str | tuple[str, ...] = ()
+    path: PathLike, encoding: str | None = None, comments: Marks = ()
 ) -> Iterator[Line]:
     """Like `text_lines`, but stripped, and without the blank ones."""
     lines = text_lines(path, encoding, comments)
@@ -160,8 +172,23 @@ def locate(name: str, listing: PathLike) -> Path | None:
     return None
 
 
+def walk(folder: PathLike) -> Iterator[Path]:
+    """All files below a folder, in a fixed order, without the hidden ones."""
+    seen = set()
+
+    def visit(here: Path) -> Iterator[Path]:
+        if (real := here.resolve()) in seen:  # a link that leads back
+            return
+        seen.add(real)
+        for path in sorted(here.iterdir()):
+            if not path.name.startswith((".", "__MACOSX")) and not _NOT_DATA.fullmatch(path.name):
+                yield from visit(path) if path.is_dir() else [path]
+
+    return visit(Path(folder))
+
+
 def _encoding(head: bytes, given: str | None) -> str:
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return name
     if given is not None:
@@ -187,9 +214,5 @@ def _check_text(line: str, path: PathLike, number: int, encoding: str) -> None:
     if "\0" in line:
         raise problem(path, number, "this is not text; if it is data, name its --format")
     if match := _NOT_TEXT.search(line):
-        raise problem(
-            path,
-            number,
-            f"byte 0x{ord(match[0]) - 0xDC00:02X} is not {encoding}; name the file's code page, "
-            "such as --encoding cp1252",
-        )
+        advice = "name the file's code page, such as --encoding cp1252"
+        raise problem(path, number, f"byte 0x{ord(match[0]) & 255:02X} is not {encoding}; {advice}")

@@ -62,7 +62,7 @@ def read_pairs(path: PathLike, encoding: str | None) -> dict[str, str]:
 
 
 def read_label_map(source: PathLike | Mapping[Any, Any], encoding: str | None = None) -> LabelMap:
-    """A mapping, ``"timit48"``, ``"timit39"``, or a file of pairs. None drops a label's rows."""
+    """A mapping, ``"timit48"``, ``"timit39"``, or a file of pairs. None drops its examples."""
     if not isinstance(source, Mapping):
         source = _NAMED_MAPS.get(str(source)) or read_pairs(source, encoding)
     renamed = {label_text(old): label_text(new) or None for old, new in source.items()}

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .files import PathLike
+from .labels import label_text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,3 +46,8 @@ class ReadOptions:
             raise ValueError(f"the delimiter must be one character, not {self.delimiter!r}")
         if self.channel is not None and self.channel < 1:
             raise ValueError("channels count from 1")
+
+    @property
+    def marker(self) -> str:
+        """The label that means "no label", besides an empty one and the likes of NA."""
+        return label_text(self.unlabeled)

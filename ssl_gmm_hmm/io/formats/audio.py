@@ -2,13 +2,15 @@
 
 import io
 import re
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._extras import require
-from .files import PathLike, open_binary, problem
+from ..._extras import require
+from ..content import Audio, Recording, Source
+from ..files import PathLike, open_binary, problem
 
+SUFFIXES = ".wav .flac .sph .nist .ogg .opus .mp3 .aif .aiff .au"
 MAX_SAMPLES = 1 << 30  # of one file, over all channels: 18 hours at 16 kHz
 
 _MAGIC = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"NIST_1A", b"OggS", b"FORM", b".snd", b"ID3")
@@ -18,17 +20,32 @@ _SPHERE_COUNT = re.compile(rb"\nsample_count -i (\d{1,18})")
 _UNKNOWN_SIZE = 0x7FFF0000  # from here up: placeholders, from programs that write to a pipe
 
 
-class Audio(NamedTuple):
-    """Samples in [-1, 1], of shape (n_samples, n_channels), and their rate in Hz."""
-
-    samples: np.ndarray
-    sample_rate: int
-
-
 def read_audio(path: PathLike) -> Audio:
-    """Read WAV, FLAC, NIST SPHERE or another format of libsndfile, whatever the file's name."""
+    """Read WAV, FLAC, NIST SPHERE or another format of libsndfile, whatever the file's name.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    samples : float32 array of shape (n_samples, n_channels)
+        In [-1, 1].
+    sample_rate : int
+        In Hz.
+    """
     with open_binary(path) as file:
         return decode_audio(io.BytesIO(file.read()), path)
+
+
+def parse(source: Source) -> Iterator[Recording]:
+    """Yield the file's recording."""
+    yield Recording(source.path, read_audio(source.path))
+
+
+def matches(head: bytes) -> bool:
+    """Like `looks_like_audio`, for a file that may be text: ID3 and FORM could begin a word."""
+    return looks_like_audio(head) and not head.startswith((b"ID3", b"FORM"))
 
 
 def looks_like_audio(head: bytes) -> bool:

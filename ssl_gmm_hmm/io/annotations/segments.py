@@ -2,27 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import takewhile
-from typing import NamedTuple
 
-from .files import Line, PathLike, filled_lines, problem, quoted, suffix
-from .htk import TICKS_PER_SECOND
+from ..content import Segment
+from ..files import Line, PathLike, filled_lines, problem, quoted, suffix
+from ..formats.htk import TICKS_PER_SECOND
 from .textgrid import read_intervals
 
 _FULL_CONTEXT = re.compile(r"[^^]+\^[^-]+-([^+]+)\+.*/A:.*?(?:\[(\d{1,3})\])?")
 _OCTAL_BYTES = re.compile(r"(?:\\[0-3][0-7]{2})+")
 _WORD = re.compile(r'"([^"]+)"(?!\S)|(\S+)')
 _LONGEST_IN_SECONDS = 1e5  # a larger time is in ticks, even if it is written with a point
-
-
-class Segment(NamedTuple):
-    """A stretch of a recording in seconds. An infinite `end` is the end of the recording."""
-
-    start: float
-    end: float
-    label: str
-    id: str | None = None
 
 
 def read_segments(
@@ -43,6 +34,19 @@ def read_segments(
         Of a TextGrid. By default its only interval tier, or the one named "phone" or "phones".
     encoding : str, optional
         Needed for legacy code pages only.
+
+    Returns
+    -------
+    list of (start, end, label, id)
+        Named tuples, with times in seconds. An infinite `end` is the end of the recording.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "a.lab").write_text("0 2500000 sil\\n2500000 4000000 aa\\n")
+    ...     [segment[:3] for segment in read_segments(f"{folder}/a.lab")]
+    [(0.0, 0.25, 'sil'), (0.25, 0.4, 'aa')]
     """
     if suffix(path) == ".textgrid":
         return [Segment(*interval) for interval in read_intervals(path, tier, encoding)]
@@ -58,7 +62,19 @@ def read_segments(
 
 
 def read_mlf(path: PathLike, *, encoding: str | None = None) -> dict[str, list[Segment]]:
-    """Read an HTK master label file, as segments by file pattern, such as ``"*/a01.lab"``."""
+    """Read an HTK master label file.
+
+    Parameters
+    ----------
+    path : path
+    encoding : str, optional
+        Needed for legacy code pages only.
+
+    Returns
+    -------
+    dict
+        The segments, as `read_segments` gives them, by file pattern, such as ``"*/a01.lab"``.
+    """
     lines = filled_lines(path, encoding)
     if next(lines, (1, ""))[1] != "#!MLF!#":
         raise problem(path, 1, "a master label file starts with #!MLF!#")
@@ -132,10 +148,8 @@ def _htk_segments(lines: list[Line], path: PathLike, per_second: int | None) -> 
     in_seconds = pointed and max(end for _, end in spans) < _LONGEST_IN_SECONDS
     unit = 1 if in_seconds else per_second or TICKS_PER_SECOND
     return _center_phones(
-        [
-            checked(Segment(start / unit, end / unit, _unescaped("".join(row[2:3]))), path, number)
-            for (start, end), row, (number, _) in zip(spans, rows, lines, strict=True)
-        ]
+        checked(Segment(start / unit, end / unit, _unescaped("".join(row[2:3]))), path, number)
+        for (start, end), row, (number, _) in zip(spans, rows, lines, strict=True)
     )
 
 
@@ -143,14 +157,13 @@ def _unescaped(label: str) -> str:
     """HTK writes each byte outside ASCII as a backslash and three octal digits."""
 
     def decode(match: re.Match[str]) -> str:
-        return bytes(int(code, 8) for code in match[0].split("\\")[1:]).decode(
-            errors="backslashreplace"
-        )
+        codes = bytes(int(code, 8) for code in match[0].split("\\")[1:])
+        return codes.decode(errors="backslashreplace")
 
     return _OCTAL_BYTES.sub(decode, label)
 
 
-def _center_phones(segments: list[Segment]) -> list[Segment]:
+def _center_phones(segments: Iterable[Segment]) -> list[Segment]:
     """Reduce HTS full-context labels to their phone, and join the states of one phone."""
     phones: list[Segment] = []
     last_state = 0

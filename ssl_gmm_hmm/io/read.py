@@ -7,14 +7,14 @@ from typing import Any
 
 from ..data import Dataset
 from ..features import FrontEnd
-from .assembly import assemble
-from .files import PathLike, plain_name, problem
-from .folders import CORE_TEST_SPEAKERS, child, timit_entries
+from .content import Entry
+from .corpora.timit import CORE_TEST_SPEAKERS, child, timit_entries
+from .files import PathLike, problem, stem
 from .formats import format_by_name
 from .labels import as_integers
-from .manifest import Listed
 from .options import ReadOptions
-from .reading import Reading
+from .pipeline import Pipeline
+from .schema import Schema
 
 
 def read_dataset(
@@ -50,10 +50,19 @@ def read_dataset(
     Dataset
         Its labels are integers if all are spelled as integers, and text otherwise. Shards stay on
         disk, as a `ShardedDataset`.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "vowels.csv")
+    ...     _ = path.write_text("f1,f2,vowel\\n310,2790,i\\n850,1220,a\\n330,2650,\\n")
+    ...     data = read_dataset(path, label_column="vowel")
+    >>> data.frames.shape, data.y.tolist()
+    ((3, 2), ['i', 'a', None])
     """
-    return _joined(
-        _parts(source, Reading(ReadOptions(**options), front_end, like), n_jobs, verbose)
-    )
+    schema = Schema.start(ReadOptions(**options), front_end, like)
+    return _joined(_parts(source, schema, n_jobs, verbose))
 
 
 def iter_datasets(
@@ -65,8 +74,19 @@ def iter_datasets(
     verbose: bool = False,
     **options: Any,
 ) -> Iterator[Dataset]:
-    """Like `read_dataset`, but yield one file or archive entry at a time, with text labels."""
-    parts = _parts(source, Reading(ReadOptions(**options), front_end, like), n_jobs, verbose)
+    """Like `read_dataset`, but yield one file or archive entry at a time, with text labels.
+
+    Parameters
+    ----------
+    source, front_end, like, n_jobs, verbose, **options
+        As for `read_dataset`.
+
+    Yields
+    ------
+    Dataset
+        In memory. All have the same features, and each has the classes that occur in it.
+    """
+    parts = _parts(source, Schema.start(ReadOptions(**options), front_end, like), n_jobs, verbose)
     return (block for part in parts for block in part.blocks())
 
 
@@ -90,6 +110,11 @@ def read_timit(
     speakers : collection of str, optional
         Only these, such as a development set's. An example's id starts with its speaker.
     front_end : FrontEnd, optional
+
+    Returns
+    -------
+    Dataset
+        One example per phone segment.
     """
     if subset not in ("train", "test", "core-test") or phones not in (61, 48, 39):
         raise ValueError("subset must be train, test or core-test, and phones 61, 48 or 39")
@@ -98,8 +123,8 @@ def read_timit(
     if subset == "core-test":
         speakers = CORE_TEST_SPEAKERS & {name.lower() for name in speakers or CORE_TEST_SPEAKERS}
     options = ReadOptions(map_labels=None if phones == 61 else f"timit{phones}")
-    reading = Reading(options, front_end, None)
-    return _joined(assemble([timit_entries(folder, speakers)], reading, None, verbose=False))
+    pipeline = Pipeline(Schema.start(options, front_end))
+    return _joined(pipeline.datasets([timit_entries(folder, speakers)]))
 
 
 def _joined(parts: Iterable[Dataset]) -> Dataset:
@@ -109,11 +134,8 @@ def _joined(parts: Iterable[Dataset]) -> Dataset:
     return data.rename_classes(numbers) if numbers else data
 
 
-def _parts(
-    source: PathLike | Sequence[PathLike], reading: Reading, n_jobs: int | None, verbose: bool
-) -> Iterator[Dataset]:
-    sources = [source] if isinstance(source, str | os.PathLike) else list(source)
-    if reading.options.format is None and all(format_by_name(s) == "audio" for s in sources):
-        files = [Listed(Path(path), plain_name(path).stem) for path in sources]
-        return assemble([files], reading, n_jobs, verbose)
-    return assemble(sources, reading, n_jobs, verbose)
+def _parts(source: Any, schema: Schema, n_jobs: int | None, verbose: bool) -> Iterator[Dataset]:
+    sources: list[Any] = [source] if isinstance(source, str | os.PathLike) else list(source)
+    if schema.options.format is None and all(format_by_name(s) == "audio" for s in sources):
+        sources = [[Entry(Path(path), stem(path)) for path in sources]]  # to share the workers
+    return Pipeline(schema, n_jobs, verbose).datasets(sources)

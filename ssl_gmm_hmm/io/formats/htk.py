@@ -1,30 +1,20 @@
 """HTK parameter files: plain, compressed (_C) and with a checksum (_K)."""
 
 import struct
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._atomic import atomic_write
-from .files import PathLike, open_binary, problem, quoted, read_exactly
+from ..._atomic import atomic_write
+from ..content import Audio, Recording, Source
+from ..files import PathLike, has_byte_order_mark, open_binary, problem, quoted, read_exactly
 
 TICKS_PER_SECOND = 10_000_000
 
-KINDS = [
-    "WAVEFORM",
-    "LPC",
-    "LPREFC",
-    "LPCEPSTRA",
-    "LPDELCEP",
-    "IREFC",
-    "MFCC",
-    "FBANK",
-    "MELSPEC",
-    "USER",
-    "DISCRETE",
-    "PLP",
-]
+_KIND_NAMES = "WAVEFORM LPC LPREFC LPCEPSTRA LPDELCEP IREFC MFCC FBANK MELSPEC USER DISCRETE PLP"
+KINDS = _KIND_NAMES.split()
 _QUALIFIERS = {letter: 0o100 << bit for bit, letter in enumerate("ENDACZK0VT")}
 _BASE = 0o77
 _SHORT_KINDS = {"WAVEFORM": 1.0, "DISCRETE": 1.0, "IREFC": 32767.0}  # 16-bit values, and a divisor
@@ -51,7 +41,29 @@ class _Header(NamedTuple):
 
 
 def read_htk(path: PathLike) -> HTKFile:
-    """Read an HTK parameter file of either byte order, and verify its checksum if it has one."""
+    """Read an HTK parameter file of either byte order, and verify its checksum if it has one.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    frames : float32 array of shape (n_frames, n_dims)
+    frame_shift : float
+        In seconds.
+    kind : str
+        As HTK spells it, such as ``"MFCC_E_D"``.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_htk(f"{folder}/a.mfc", [[1, 2], [3, 4], [5, 6]], kind="MFCC")
+    ...     frames, frame_shift, kind = read_htk(f"{folder}/a.mfc")
+    >>> frames.shape, frame_shift, kind
+    ((3, 2), 0.01, 'MFCC')
+    """
     with open_binary(path) as file:
         header = _parse_header(file.read(_HEADER_SIZE))
         if header is None:
@@ -107,16 +119,31 @@ def htk_bytes(frames: ArrayLike, frame_shift: float, kind: str) -> bytes:
     return struct.pack(">iihH", len(body) // row_size, period, row_size, code) + body + checksum
 
 
+def parse(source: Source) -> Iterator[Recording]:
+    """Yield the file's recording."""
+    yield as_recording(read_htk(source.path), source.path)
+
+
+def as_recording(content: HTKFile, origin: PathLike) -> Recording:
+    """The file's frames, or its audio if it holds a waveform."""
+    if content.kind.startswith("WAVEFORM"):
+        return Recording(origin, Audio(content.frames / 32768, round(1 / content.frame_shift)))
+    return Recording(origin, content.frames, content.frame_shift)
+
+
+def matches(head: bytes) -> bool:
+    """Like `looks_like_htk`, for a file that may be text, which has zero bytes in UTF-16."""
+    return b"\0\0" in head[:8] and not has_byte_order_mark(head) and looks_like_htk(head)
+
+
 def looks_like_htk(head: bytes) -> bool:
     """Whether a file's first bytes are a valid header. HTK files have no magic number."""
     return b"\0" in head[:4] and _parse_header(head[:_HEADER_SIZE]) is not None
 
 
 def _parse_header(head: bytes) -> _Header | None:
-    if len(head) < _HEADER_SIZE:
-        return None
-    readings = [_Header(order, *struct.unpack(order + "iihH", head)) for order in "><"]
-    valid = [header for header in readings if _is_valid(header)]
+    orders = "><" if len(head) == _HEADER_SIZE else ""
+    valid = filter(_is_valid, (_Header(o, *struct.unpack(o + "iihH", head)) for o in orders))
     # Read in the wrong order, a small count turns into a huge one.
     return min(valid, key=lambda header: header.n_rows * header.row_size, default=None)
 

@@ -1,19 +1,20 @@
 """Kaldi and HTK script files, and Kaldi's habit of naming a command in place of a file."""
 
 import io
-import logging
 import re
 import subprocess
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from .audio import Audio, decode_audio, looks_like_audio
-from .files import PathLike, filled_lines, locate, open_binary, plain_name, problem, quoted, suffix
-from .htk import HTKFile, looks_like_htk, read_htk
+from ..content import Audio, Recording, Source
+from ..files import PathLike, filled_lines, locate, open_binary, plain_name, problem, quoted, suffix
+from ..notes import log
+from .audio import decode_audio, looks_like_audio
+from .htk import HTKFile, as_recording, looks_like_htk, read_htk
 from .kaldi import archive_entries, read_object
 
 _SPECIFIER = re.compile(r"(ark|scp)(?:,[a-z]{1,3})*:(.+)")
@@ -22,17 +23,8 @@ _HTK_ENTRY = re.compile(r"([^\s=]+)=(.+?)(?:\[(\d+),(\d+)\])?")
 _RANGE = re.compile(r":?|(\d{1,10}):(\d{1,10})")
 _OVERSHOOT = (3, 1)  # rows and columns; Kaldi forgives rows, which come from rounded times
 
-_log = logging.getLogger(__name__)
-
 Content = np.ndarray | HTKFile | Audio
-
-
-class Entry(NamedTuple):
-    """A key, what it stands for, and the file that holds only that, if there is one."""
-
-    key: str
-    content: Content
-    path: Path | None = None
+Item = tuple[str, Content, Path | None]  # a key, its content, and the file that holds only that
 
 
 def read_kaldi(path: PathLike, *, allow_pipes: bool = False) -> Iterator[tuple[str, np.ndarray]]:
@@ -44,8 +36,23 @@ def read_kaldi(path: PathLike, *, allow_pipes: bool = False) -> Iterator[tuple[s
         An .ark or .scp file, or a specifier such as ``"ark:feats.1"``.
     allow_pipes : bool
         Run names that end in ``|`` as shell commands. Only for files that you trust.
+
+    Yields
+    ------
+    key : str
+    frames : array of shape (n_frames, n_dims)
+        A vector of floats is one frame, and an alignment has one dim.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from ssl_gmm_hmm.io import write_kaldi
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_kaldi(f"{folder}/feats.ark", [("utt1", [[1, 2], [3, 4], [5, 6]])])
+    ...     {key: frames.shape for key, frames in read_kaldi(f"{folder}/feats.ark")}
+    {'utt1': (3, 2)}
     """
-    for key, content, _ in kaldi_entries(path, allow_pipes=allow_pipes):
+    for key, content, _ in _entries(path, allow_pipes):
         if isinstance(content, Audio):
             raise problem(path, None, f"{quoted(key)} is audio; read it with read_dataset")
         yield key, content.frames if isinstance(content, HTKFile) else content
@@ -56,9 +63,23 @@ def is_specifier(name: PathLike) -> bool:
     return bool(_SPECIFIER.fullmatch(str(name))) or str(name).rstrip().endswith("|")
 
 
-def kaldi_entries(
-    path: PathLike, *, allow_pipes: bool, script: bool = False, encoding: str | None = None
-) -> Iterator[Entry]:
+def parse_archive(source: Source, script: bool = False) -> Iterator[Recording]:
+    """Yield a recording per key."""
+    options = source.options
+    for key, content, file in _entries(source.path, options.allow_pipes, script, options.encoding):
+        origin = f"{source.path}, entry {key}"
+        if isinstance(content, HTKFile):
+            yield as_recording(content, origin)._replace(key=key, file=file)
+        else:
+            yield Recording(origin, content, key=key, file=file)
+
+
+parse_script = partial(parse_archive, script=True)
+
+
+def _entries(
+    path: PathLike, allow_pipes: bool, script: bool = False, encoding: str | None = None
+) -> Iterator[Item]:
     """Yield the entries of an archive or a script file."""
     name, script = str(path), script or suffix(path) == ".scp"
     if match := _SPECIFIER.fullmatch(name):
@@ -69,7 +90,7 @@ def kaldi_entries(
     opened: AbstractContextManager[io.BufferedReader]
     opened = _run(name, allow_pipes, path) if name.rstrip().endswith("|") else open_binary(name)
     with opened as file:
-        yield from (Entry(key, frames) for key, frames in archive_entries(file, name))
+        yield from ((key, frames, None) for key, frames in archive_entries(file, name))
 
 
 def _run(command: str, allowed: bool, where: PathLike) -> io.BufferedReader:
@@ -85,7 +106,7 @@ def _run(command: str, allowed: bool, where: PathLike) -> io.BufferedReader:
     return io.BufferedReader(io.BytesIO(result.stdout))
 
 
-def _script_entries(path: str, allow_pipes: bool, encoding: str | None) -> Iterator[Entry]:
+def _script_entries(path: str, allow_pipes: bool, encoding: str | None) -> Iterator[Item]:
     if path.rstrip().endswith("|"):
         raise problem(path, None, "a command cannot stand for a script file; save its output")
     with ExitStack() as stack:
@@ -107,7 +128,7 @@ def _script_entries(path: str, allow_pipes: bool, encoding: str | None) -> Itera
                 content = _read_at(current[1], int(parts["offset"]), where)
             if parts["range"] is not None:
                 content, source = _select(content, parts["range"], where), None
-            yield Entry(key, content, source)
+            yield key, content, source
 
 
 def _split(line: str) -> tuple[str, str]:
@@ -124,7 +145,7 @@ def _find(name: str, script: str, where: str) -> Path:
     if path := locate(name, script):
         return path
     if path := locate(Path(name).name, script):
-        _log.warning("%s: %s is missing; reading %s in its place", where, quoted(name), path)
+        log.warning("%s: %s is missing; reading %s in its place", where, quoted(name), path)
         return path
     raise problem(where, None, f"there is no file {quoted(name)}")
 
@@ -166,6 +187,6 @@ def _select(content: Content, ranges: str, where: str) -> Content:
             if first > min(last, size - 1) or last >= size + _OVERSHOOT[axis]:
                 raise problem(where, None, f"[{ranges}] lies outside a {content.shape} matrix")
             if last >= size:
-                _log.warning("%s: [%s] is cut to the matrix's end", where, ranges)
+                log.warning("%s: [%s] is cut to the matrix's end", where, ranges)
             content = content.take(range(first, min(last + 1, size)), axis)
     return content

@@ -8,20 +8,13 @@ import io
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._atomic import atomic_write
-from .files import (
-    MAX_LINE,
-    PathLike,
-    decoded_lines,
-    has_byte_order_mark,
-    problem,
-    quoted,
-    read_exactly,
-)
+from ..._atomic import atomic_write
+from ..files import MAX_LINE, PathLike, problem, quoted, read_exactly, utf8_stream
 
 _BINARY = b"\0B"
 _MAX_KEY = 4096
@@ -31,11 +24,15 @@ _SIZED_INT = np.dtype([("size", "u1"), ("value", "<i4")])
 _QUARTILE_CODES = [0, 64, 192, 255]  # the bytes for a column's 0th, 25th, 75th, 100th percentile
 
 
+def matches(head: bytes) -> bool:
+    """Whether a file starts with a key and a binary or text matrix."""
+    first_line = head.partition(b"\n")[0]
+    return b" " + _BINARY in first_line or first_line.rstrip().endswith(b" [")
+
+
 def archive_entries(file: io.BufferedReader, path: PathLike) -> Iterator[tuple[str, np.ndarray]]:
     """Yield the keys and the objects of an archive."""
-    if has_byte_order_mark(file.peek(4)):  # a text archive, saved by an editor or by PowerShell
-        text = "\n".join(line for _, line in decoded_lines(file, path))
-        file = io.BufferedReader(io.BytesIO(text.encode()))
+    file = utf8_stream(file, path)  # An editor or PowerShell may have saved a text archive.
     while key := _read_key(file, path):
         yield key, read_object(file, f"{path}, entry {quoted(key)}")
 
@@ -82,6 +79,7 @@ def write_kaldi(
     scp : path, optional
         Also write this index.
     text : bool
+        Write the text form.
     compress : bool
         Store two bytes per value (Kaldi's ``CM2``).
     """
@@ -122,9 +120,7 @@ def _read_size(file: io.BufferedReader, where: PathLike) -> int:
     return size
 
 
-def _read_block(
-    file: io.BufferedReader, shape: tuple[int, int], dtype: str, where: PathLike
-) -> np.ndarray:
+def _read_block(file: BinaryIO, shape: tuple[int, int], dtype: str, where: PathLike) -> np.ndarray:
     size = shape[0] * shape[1] * np.dtype(dtype).itemsize
     return np.frombuffer(read_exactly(file, size, where), dtype).reshape(shape if size else (0, 0))
 

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from .files import Line, PathLike, filled_lines, problem, quoted
-from .table import Row, Table
+from ..content import Source
+from ..files import Line, PathLike, filled_lines, problem, quoted
+from ..tables.cells import Row, TextTable
 
 MAX_SPARSE_CELLS = 1 << 28  # after the zeros are filled in
 
@@ -14,9 +15,9 @@ _PIECE = re.compile(rf"""\s*+((?:{_QUOTED}|[^,'"%\t])*+)(,|\t\s*+,?|%.*|$)""")
 _SPECIAL = re.compile(r"""['"%\t]""")
 
 
-def read_arff(path: PathLike, encoding: str | None) -> Table:
+def parse(source: Source) -> Iterator[TextTable]:
     """Read the attributes and the data. By Weka's convention the last one is the class."""
-    lines = filled_lines(path, encoding, comments="%")
+    path, lines = source.path, filled_lines(source.path, source.options.encoding, comments="%")
     names, zeros, nominal = [], [], False
     for number, line in lines:
         if line.lower().startswith("@data"):
@@ -34,7 +35,7 @@ def read_arff(path: PathLike, encoding: str | None) -> Table:
     if not names:
         raise problem(path, None, "there is no @attribute; this is not an ARFF file")
     rows = _rows(lines, zeros, path)
-    return Table(path, names, rows, decimal=".", usual_label=names[-1] if nominal else None)
+    yield TextTable(path, names, rows, decimal=".", usual_label=names[-1] if nominal else None)
 
 
 def _rows(lines: Iterator[Line], zeros: list[str], path: PathLike) -> Iterator[Row]:

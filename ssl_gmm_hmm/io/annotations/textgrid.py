@@ -6,7 +6,7 @@ them as Praat does notices a file that is cut off, which praatio reads without c
 
 import re
 
-from .files import PathLike, listed, problem, quoted, text_lines
+from ..files import PathLike, listed, problem, quoted, text_lines
 
 Interval = tuple[float, float, str]
 
@@ -57,17 +57,12 @@ def _interval_tiers(tokens: _Tokens, path: PathLike) -> list[tuple[str, list[Int
     _start, _end, n_tiers = tokens.number(), tokens.number(), tokens.number()
     tiers = []
     for _ in range(int(min(n_tiers, 1e9))):
-        kind, name, _start, _end = (
-            tokens.string(),
-            tokens.string(),
-            tokens.number(),
-            tokens.number(),
-        )
+        kind, name = tokens.string(), tokens.string()
+        _start, _end = tokens.number(), tokens.number()
         entries = range(int(min(tokens.number(), 1e9)))
         if kind == "IntervalTier":
-            tiers.append(
-                (name, [(tokens.number(), tokens.number(), tokens.string()) for _ in entries])
-            )
+            intervals = [(tokens.number(), tokens.number(), tokens.string()) for _ in entries]
+            tiers.append((name, intervals))
         else:
             for _ in entries:
                 tokens.number(), tokens.string()

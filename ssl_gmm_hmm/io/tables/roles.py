@@ -5,17 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import column_names as usual
-from .files import listed, problem, quoted
+from ..files import listed, problem, quoted
+from ..notes import Notes
+from ..schema import Schema
+from . import names as usual
+from .cells import TextTable
 from .numbers import MISSING
-from .reading import Reading
-from .table import Table
 
 _SHORTEST_COUNTER = 8  # fewer rows rise by chance too often
 _MOST_GUESSED_CLASSES = 100
 
 
-class Layout(NamedTuple):
+class Roles(NamedTuple):
     """Column names by role. A model keeps it, to read later tables the same way."""
 
     columns: list[str]
@@ -28,7 +29,7 @@ class Layout(NamedTuple):
     id: str | None
 
 
-def one_column(table: Table, wanted: str | int | None) -> str | None:
+def one_column(table: TextTable, wanted: str | int | None) -> str | None:
     """The column that an option names, if it is given."""
     if wanted is None:
         return None
@@ -38,24 +39,21 @@ def one_column(table: Table, wanted: str | int | None) -> str | None:
     return found[0]
 
 
-def find_layout(table: Table, reading: Reading, *, whole: bool) -> Layout:
-    """Decide the roles. With `whole`, the rows are frames, by default of one sequence."""
-    if recorded := reading.layout.get("table"):
-        if not isinstance(recorded, dict) or set(recorded) != set(Layout._fields):
-            raise ValueError("the recorded columns are damaged, or from a newer ssl-gmm-hmm")
-        return _follow(table, Layout(**recorded), reading)
-    layout = _infer(table, reading, whole)
-    reading.layout["table"] = layout._asdict()
-    return layout
+def find_roles(table: TextTable, schema: Schema, notes: Notes, is_sequence: bool) -> Roles:
+    """Decide the roles. With `is_sequence`, the rows are frames, by default of one sequence."""
+    if not (recorded := schema.findings.get("table")):
+        return _infer(table, schema, notes, is_sequence)
+    if not isinstance(recorded, dict) or set(recorded) != set(Roles._fields):
+        raise ValueError("the recorded columns are damaged, or from a newer ssl-gmm-hmm")
+    return _follow(table, Roles(**recorded), schema, notes)
 
 
-def _follow(table: Table, earlier: Layout, reading: Reading) -> Layout:
+def _follow(table: TextTable, earlier: Roles, schema: Schema, notes: Notes) -> Roles:
     if not (table.has_header and earlier.has_header):
-        _name_by_position(table, earlier, reading)
-    options = reading.options
-    sequence = table.select(options.sequence_column) or [
-        *filter(None, map(table.find, earlier.sequence))
-    ]
+        _name_by_position(table, earlier, schema, notes)
+    options = schema.options
+    found = [*filter(None, map(table.find, earlier.sequence))]
+    sequence = table.select(options.sequence_column) or found
     if len(sequence) < len(earlier.sequence) and not options.sequence_column:
         lacking = listed(name for name in earlier.sequence if not table.find(name))
         raise problem(table.path, None, f"lacks the sequence column {lacking} of the training data")
@@ -65,32 +63,28 @@ def _follow(table: Table, earlier: Layout, reading: Reading) -> Layout:
 
     features = _named_features(table, earlier.features)
     others = sorted({*table.names} - {*features})
-    if not sequence and not earlier.is_text and reading.wants_sequences(default=False):
-        sequence = _guess_sequence(table, others, reading)
-    return earlier._replace(
-        features=features,
-        label=role(options.label_column, earlier.label) or usual.first_named(others, usual.LABEL),
-        sequence=sequence,
-        order=role(options.order_column, earlier.order),
-        id=role(options.id_column, earlier.id),
-    )
+    if not sequence and not earlier.is_text and schema.wants_sequences(default=False):
+        sequence = _guess_sequence(table, others, notes)
+    label = role(options.label_column, earlier.label) or usual.first_named(others, usual.LABEL)
+    order, id = role(options.order_column, earlier.order), role(options.id_column, earlier.id)
+    return earlier._replace(features=features, label=label, sequence=sequence, order=order, id=id)
 
 
-def _named_features(table: Table, names: list[str]) -> list[str]:
+def _named_features(table: TextTable, names: list[str]) -> list[str]:
     if lacking := [name for name in names if not table.find(name)]:
         raise problem(table.path, None, f"lacks the columns {listed(lacking)} of the training data")
     return [table.find(name) or name for name in names]
 
 
-def _name_by_position(table: Table, earlier: Layout, reading: Reading) -> None:
+def _name_by_position(table: TextTable, earlier: Roles, schema: Schema, notes: Notes) -> None:
     """Where one of two tables has no header, only the order of the columns can match them."""
     without_label = [name for name in earlier.columns if name != earlier.label]
     with_label = [*earlier.features, earlier.label or "label"]
     for names in (earlier.columns, without_label, earlier.features, with_label):
         if len(names) == len(table.names):
             if table.has_header != earlier.has_header:
-                reading.note("only one of the tables has a header; columns are matched by position")
-            given = reading.options.label_column
+                notes.tell("only one of the tables has a header; columns are matched by position")
+            given = schema.options.label_column
             keep = table.find(str(given)) if table.has_header and given else None
             pairs = zip(table.names, names, strict=True)
             table.rename([own if own == keep else name for own, name in pairs])
@@ -99,61 +93,63 @@ def _name_by_position(table: Table, earlier: Layout, reading: Reading) -> None:
     raise problem(table.path, None, f"{counts}, and no header tells which is which")
 
 
-def _infer(table: Table, reading: Reading, whole: bool) -> Layout:
-    options = reading.options
+def _infer(table: TextTable, schema: Schema, notes: Notes, is_sequence: bool) -> Roles:
+    options = schema.options
     label, order = one_column(table, options.label_column), one_column(table, options.order_column)
     sequence, row_id = table.select(options.sequence_column), one_column(table, options.id_column)
     features = table.select(options.columns)
-    if not features and reading.feature_names is not None and table.has_header:
-        features = _named_features(table, [str(name) for name in reading.feature_names])
+    feature_names = schema.expected("feature_names_in_", "feature_names")
+    n_features = schema.expected("n_features_in_", "n_features")
+    if not features and feature_names is not None and table.has_header:
+        features = _named_features(table, [str(name) for name in feature_names])
     taken = {label, order, row_id, *sequence, *features, *table.select(options.ignore_columns)}
     free = [name for name in table.names if name not in taken]
     if not sequence:
-        sequence = _guess_sequence(table, free, reading)
-    if order is None and (sequence or whole):
+        sequence = _guess_sequence(table, free, notes)
+    if order is None and (sequence or is_sequence):
         order = usual.first_named(filter(table.is_numeric, free), usual.ORDER)
     label = label or usual.first_named(free, usual.LABEL)
     free = [name for name in free if name not in {label, order, *sequence}]
-    ids = [name for name in free if _is_id(table, name, free, whole or bool(sequence))]
+    ids = [name for name in free if _is_id(table, name, free, is_sequence or bool(sequence))]
     free = [name for name in free if name not in ids]
-    if label is None and not whole and (features or len(free) != reading.n_features):
-        label = _guess_label(table, free, features, reading)
+    if label is None and not is_sequence and (features or len(free) != n_features):
+        label = _guess_label(table, free, bool(features), notes)
     if not features:
-        features = _default_features(table, [name for name in free if name != label], ids, reading)
+        features = _default_features(table, [name for name in free if name != label], ids, notes)
     ignored = {label, *sequence, *table.select(options.ignore_columns)}
     if not (features := [name for name in features if name not in ignored]):
         raise problem(table.path, None, "no column holds features; name them with --columns")
     is_text = not any(map(table.is_numeric, features))
     row_id = row_id or next((name for name in ids if _is_distinct(table, name)), None)
-    return Layout(table.names, table.has_header, features, is_text, label, sequence, order, row_id)
+    return Roles(table.names, table.has_header, features, is_text, label, sequence, order, row_id)
 
 
-def _guess_sequence(table: Table, free: list[str], reading: Reading) -> list[str]:
+def _guess_sequence(table: TextTable, free: list[str], notes: Notes) -> list[str]:
     name = usual.first_named(free, usual.SEQUENCE)
     if name is not None:
         repeats = sum(a == b for a, b in pairwise(table.cells(name))) >= len(table) / 4
         if repeats or usual.first_named(free, usual.ORDER) or usual.names_an_id(name):
-            reading.note(f"rows with the same {quoted(name)} are the frames of one sequence")
+            notes.tell(f"rows with the same {quoted(name)} are the frames of one sequence")
             return [name]
-    repeated = usual.first_named(free, ("id",))
+    repeated = usual.first_named(free, "id")
     if repeated and not _is_distinct(table, repeated):
-        reading.note(f"{quoted(repeated)} repeats; if rows are frames, give --sequence-column")
+        notes.tell(f"{quoted(repeated)} repeats; if rows are frames, give --sequence-column")
     return []
 
 
-def _is_distinct(table: Table, name: str) -> bool:
+def _is_distinct(table: TextTable, name: str) -> bool:
     return len(set(table.cells(name))) == len(table)
 
 
-def _is_id(table: Table, name: str, free: list[str], rows_are_frames: bool) -> bool:
+def _is_id(table: TextTable, name: str, free: list[str], rows_are_frames: bool) -> bool:
     if usual.names_an_id(name) or name in table.unnamed:
         return True
     cells = table.cells(name)
     if len(cells) < _SHORTEST_COUNTER and name != table.names[0]:
         return False
     if not all(cell.isdecimal() and len(cell) < 19 for cell in cells):
-        is_sequence = usual.canonical(name) in ("sequence", "seq") or name == free[-1]
-        is_name = not (is_sequence or table.is_numeric(name)) and max(map(len, cells)) > 1
+        is_symbols = usual.canonical(name) in ("sequence", "seq") or name == free[-1]
+        is_name = not (is_symbols or table.is_numeric(name)) and max(map(len, cells)) > 1
         return is_name and _is_distinct(table, name)
     values = np.array([int(cell) for cell in cells])
     steps = np.diff(values)
@@ -164,14 +160,12 @@ def _is_id(table: Table, name: str, free: list[str], rows_are_frames: bool) -> b
     return _is_distinct(table, name) and bool((steps > 0).all() or (steps < 0).all() or crowded)
 
 
-def _guess_label(
-    table: Table, free: list[str], features: list[str], reading: Reading
-) -> str | None:
+def _guess_label(table: TextTable, free: list[str], has_features: bool, notes: Notes) -> str | None:
     if table.usual_label in free:
         return table.usual_label
     text = [name for name in free if not table.is_numeric(name)]
     candidates = text
-    if not features and len(text) == len(free):  # all is text, so all but one are symbols
+    if not has_features and len(text) == len(free):  # all is text, so all but one are symbols
         candidates = [name for name in _ends(free) if _holds_classes(table, name)]
         if len(candidates) > 1:
             candidates = [name for name in candidates if max(map(len, table.cells(name))) > 1]
@@ -180,11 +174,11 @@ def _guess_label(
         candidates = [name for name in named if _holds_classes(table, name)]
         if candidates and all(_holds_classes(table, name) for name in free[:5]) and len(named) > 1:
             candidates = named  # where all columns hold small whole numbers, nothing stands out
-    if len(candidates) == 1 and (features or len(free) > 1):
-        reading.note(f"labels are from {quoted(candidates[0])}; --label-column changes that")
+    if len(candidates) == 1 and (has_features or len(free) > 1):
+        notes.tell(f"labels are from {quoted(candidates[0])}; --label-column changes that")
         return candidates[0]
     if len(candidates) > 1:
-        reading.note(f"the labels could be in {listed(candidates)}; choose with --label-column")
+        notes.tell(f"the labels could be in {listed(candidates)}; choose with --label-column")
     return None
 
 
@@ -192,18 +186,18 @@ def _ends(names: list[str]) -> list[str]:
     return list(dict.fromkeys(names[:1] + names[-1:]))
 
 
-def _holds_classes(table: Table, name: str) -> bool:
+def _holds_classes(table: TextTable, name: str) -> bool:
     values = set(table.cells(name)) - MISSING
     if len(values) > min(_MOST_GUESSED_CLASSES, len(table) - 1):
         return False
     return not table.is_numeric(name) or not np.nan_to_num(table.numbers(name) % 1).any()
 
 
-def _default_features(table: Table, free: list[str], ids: list[str], reading: Reading) -> list[str]:
+def _default_features(table: TextTable, free: list[str], ids: list[str], notes: Notes) -> list[str]:
     """The columns of numbers, or if there are none, those of text."""
     features = [name for name in free if table.is_numeric(name)] or free
     chosen = set(features)
     for kind, names in ("ids", ids), ("text", [name for name in free if name not in chosen]):
         if names:
-            reading.note(f"left out as {kind}: {listed(names)}; --columns names the features")
+            notes.tell(f"left out as {kind}: {listed(names)}; --columns names the features")
     return features

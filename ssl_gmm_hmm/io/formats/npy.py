@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from .batch import Batch, counted
-from .files import PathLike, check_expansion, listed, open_binary, plain_name, problem, read_exactly
+from ..content import Examples, Source, numbered
+from ..files import PathLike, check_expansion, listed, open_binary, problem, read_exactly, stem
 
 NPZ_VERSION = 1
+MAGIC = (b"\x93NUMPY", b"PK\3\4")
 
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError)
 _ALIASES = {"X": ("X", "x", "data", "features"), "y": ("y", "Y", "labels", "label", "target")}
 
 
@@ -32,14 +34,7 @@ def load_arrays(path: PathLike) -> dict[str, np.ndarray]:
                     member.filename.removesuffix(".npy"): _read_array(archive.open(member), path)
                     for member in members
                 }
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            OSError,
-            RuntimeError,
-            UnicodeError,
-        ) as error:
+        except _ZIP_ERRORS as error:
             raise problem(path, None, f"cut off or damaged ({error})") from None
 
 
@@ -61,9 +56,9 @@ def _read_array(file: Any, path: PathLike) -> np.ndarray:
     return np.frombuffer(content, dtype).reshape(shape, order="F" if fortran_order else "C")
 
 
-def read_numpy(path: PathLike, *, whole: bool) -> Iterator[Batch]:
-    """Yield the examples. With `whole`, a bare matrix is one sequence and not a table."""
-    arrays = load_arrays(path)
+def parse(source: Source) -> Iterator[Examples]:
+    """Yield the examples."""
+    path, arrays = source.path, load_arrays(source.path)
     if "header" in arrays and "classes" in arrays:
         raise problem(path, None, "is a model, not data")
     if "version" in arrays and arrays["version"].tolist() != NPZ_VERSION:
@@ -75,25 +70,20 @@ def read_numpy(path: PathLike, *, whole: bool) -> Iterator[Batch]:
         raise problem(path, None, f"has no array named X, only {listed(arrays)}")
     if X.dtype.kind not in "biufU" or not 1 <= X.ndim <= 3 or not X.size:
         raise problem(path, None, f"X, of type {X.dtype} and shape {X.shape}, holds no examples")
-    whole = whole and len(arrays) == 1 and X.ndim < 3
+    whole = source.is_sequence and len(arrays) == 1 and X.ndim < 3
     frames, lengths = _stacked(X, np.array([len(X)]) if whole else arrays.get("lengths"), path)
-    n_rows = len(frames if lengths is None else lengths)
+    n_examples = len(frames if lengths is None else lengths)
 
-    def column(name: str, values: np.ndarray | None, size: int = n_rows) -> Any:
+    def column(name: str, values: np.ndarray | None, size: int = n_examples) -> Any:
         if values is not None and values.shape not in ((size,), (size, 1)):
             raise problem(path, None, f"{name} has the shape {values.shape}, not ({size},)")
         return None if values is None else as_texts(values)
 
-    yield Batch(
-        path,
-        frames,
-        lengths,
-        [plain_name(path).stem] if whole else column("ids", arrays.get("ids")) or counted(n_rows),
-        column("y", y),
-        column("feature_names", arrays.get("feature_names"), frames.shape[-1]),
-        arrays.get("sample_weight"),
-        _front_end(arrays.get("front_end"), path),
-    )
+    ids = [stem(path)] if whole else column("ids", arrays.get("ids"))
+    ids, labels = ids or numbered(n_examples), column("y", y)
+    names = column("feature_names", arrays.get("feature_names"), frames.shape[-1])
+    record = _front_end(arrays["front_end"], path) if "front_end" in arrays else None
+    yield Examples(path, frames, lengths, ids, labels, names, arrays.get("sample_weight"), record)
 
 
 def as_texts(values: np.ndarray) -> list[str]:
@@ -121,9 +111,7 @@ def _stacked(X: np.ndarray, lengths: Any, path: PathLike) -> tuple[np.ndarray, A
     return np.array([symbol for row in rows for symbol in row]), [len(row) for row in rows]
 
 
-def _front_end(array: np.ndarray | None, path: PathLike) -> dict[str, Any] | None:
-    if array is None:
-        return None
+def _front_end(array: np.ndarray, path: PathLike) -> dict[str, Any]:
     try:
         return dict(json.loads(str(array)))
     except (TypeError, ValueError, RecursionError):

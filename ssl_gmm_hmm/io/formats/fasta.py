@@ -3,18 +3,18 @@
 import re
 from collections.abc import Iterator
 
-from .batch import Batch, letters
-from .files import PathLike, filled_lines, problem, quoted
-from .reading import Reading
+from ..content import Examples, Source, letters
+from ..files import filled_lines, problem, quoted
 
 _LABEL = re.compile(r"[\s|\[](?:label|class)=([^\s|\]]*)", re.IGNORECASE)
 _NOT_A_RESIDUE = re.compile(r"[^A-Z*.-]")
 
 
-def read_fasta(path: PathLike, reading: Reading) -> Iterator[Batch]:
+def parse(source: Source) -> Iterator[Examples]:
     """Yield the file's records, in upper case: lower case only marks repeats."""
+    path = source.path
     records: list[tuple[int, str, list[str]]] = []
-    for number, line in filled_lines(path, reading.options.encoding, comments=(";", "#")):
+    for number, line in filled_lines(path, source.options.encoding, comments=(";", "#")):
         if line.startswith(">"):
             records.append((number, line[1:].strip(), []))
             continue
@@ -29,6 +29,6 @@ def read_fasta(path: PathLike, reading: Reading) -> Iterator[Batch]:
     for number, title, pieces in records:
         if not pieces:
             raise problem(path, number, f"no sequence follows {quoted(title)}")
-    ids = [(title.split() or [str(row)])[0] for row, (_, title, _) in enumerate(records, 1)]
+    ids = [(title.split() or [str(n)])[0] for n, (_, title, _) in enumerate(records, 1)]
     labels = [match[1] if (match := _LABEL.search(title)) else "" for _, title, _ in records]
-    yield Batch(path, *letters(["".join(pieces) for *_, pieces in records]), ids, labels)
+    yield Examples(path, *letters(["".join(pieces) for *_, pieces in records]), ids, labels)

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .batch import Batch, counted
-from .files import Line, PathLike, filled_lines, problem, quoted
-from .numbers import MISSING, parse_numbers
-from .reading import Reading
+from ..content import Examples, Source, numbered
+from ..files import Line, PathLike, filled_lines, problem, quoted
+from ..tables.numbers import MISSING, parse_numbers
 
 _STAMPED = re.compile(r"\([^(),]*,([^(),]*)\)")
 
 
-def read_ts(path: PathLike, reading: Reading) -> Iterator[Batch]:
+def parse(source: Source) -> Iterator[Examples]:
     """Yield the file's cases."""
-    lines = filled_lines(path, reading.options.encoding, comments=("#", "%"))
+    path, options = source.path, source.options
+    lines = filled_lines(path, options.encoding, comments=("#", "%"))
     header = _header(lines, path)
     is_labeled, *classes = header.get("classlabel") or ["false"]
     declared = {name.lower() for name in classes}
@@ -26,17 +26,18 @@ def read_ts(path: PathLike, reading: Reading) -> Iterator[Batch]:
         dimensions, label = line.split(":"), ""
         if is_labeled == "true":
             label = dimensions.pop().strip()
-            known = label.lower() in declared or label in MISSING or label == reading.marker
+            known = label.lower() in declared or label in MISSING or label == options.marker
             if not dimensions or (declared and not known):
                 raise problem(path, number, f"{quoted(label)} is no class of @classLabel")
-        cases.append(_frames(dimensions, path, number, reading))
+        cases.append(_frames(dimensions, source, number))
         labels.append(label)
         expected = "".join(header.get("dimensions", [])) or str(cases[0].shape[1])
         if str(len(dimensions)) != expected:
             raise problem(path, number, f"{len(dimensions)} dimensions where {expected} belong")
     if not cases:
         raise problem(path, None, "there are no cases after @data")
-    yield Batch(path, np.concatenate(cases), [len(c) for c in cases], counted(len(cases)), labels)
+    lengths = [len(case) for case in cases]
+    yield Examples(path, np.concatenate(cases), lengths, numbered(len(cases)), labels)
 
 
 def _header(lines: Iterator[Line], path: PathLike) -> dict[str, list[str]]:
@@ -53,8 +54,8 @@ def _header(lines: Iterator[Line], path: PathLike) -> dict[str, list[str]]:
     return header
 
 
-def _frames(dimensions: list[str], path: PathLike, number: int, reading: Reading) -> np.ndarray:
-    series = [dimension.split(",") for dimension in dimensions]
+def _frames(dimensions: list[str], source: Source, number: int) -> np.ndarray:
+    path, series = source.path, [dimension.split(",") for dimension in dimensions]
     length = len(series[0])
     if any(len(values) != length for values in series):
         raise problem(path, number, "the dimensions of this case differ in length")
@@ -69,7 +70,7 @@ def _frames(dimensions: list[str], path: PathLike, number: int, reading: Reading
     if not complete.any():
         raise problem(path, number, "every frame of this case has a missing value")
     if missing.any():
-        if not reading.options.drop_missing:
+        if not source.options.drop_missing:
             raise fault(int(missing.argmax()), "missing; --drop-missing leaves such frames out")
-        reading.count("left out {} frames with missing values", int((~complete).sum()))
+        source.notes.count("left out {} frames with missing values", int((~complete).sum()))
     return values.reshape(-1, length).T[complete]

@@ -7,7 +7,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any, TextIO
@@ -16,10 +16,10 @@ import numpy as np
 
 from .._atomic import atomic_write
 from ..data import Dataset, ShardedDataset
-from .arrays import NPZ_VERSION
 from .files import PathLike, problem, quoted
-from .htk import htk_bytes
-from .kaldi import write_kaldi
+from .formats.htk import htk_bytes
+from .formats.kaldi import write_kaldi
+from .formats.npy import NPZ_VERSION
 from .labels import label_text, shielded
 
 Example = tuple[str, str, np.ndarray]  # id, label, frames
@@ -38,6 +38,15 @@ def write_dataset(
     format : {"npz", "csv", "ark", "htk", "shards"}, optional
         By default the extension. Only ``"npz"`` and ``"shards"`` keep the front end and weights.
         ``"ark"`` also writes .scp and .utt2label files; ``"htk"`` a new folder with a manifest.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from ssl_gmm_hmm.io import read_dataset
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_dataset(f"{folder}/a.npz", Dataset([[1.0, 2.0], [3.0, 4.0]], ["yes", None]))
+    ...     read_dataset(f"{folder}/a.npz").y.tolist()
+    ['yes', None]
     """
     format = format or Path(path).suffix.lower().removeprefix(".")
     if format not in _WRITERS:
@@ -60,8 +69,8 @@ def _examples(parts: Iterable[Dataset]) -> Iterator[Example]:
     """The examples under ids that are unique, since a reader would merge or lose equal ones."""
     seen: set[str] = set()
     for part in parts:
-        for row, (label, frames) in enumerate(zip(part.y, part, strict=True)):
-            name = str(len(seen) + 1) if part.ids is None else "_".join(part.ids[row].split())
+        for index, (label, frames) in enumerate(zip(part.y, part, strict=True)):
+            name = str(len(seen) + 1) if part.ids is None else "_".join(part.ids[index].split())
             while not name or name in seen:
                 name += f"_{len(seen) + 1}"
             seen.add(name)
@@ -87,6 +96,7 @@ def _write_npz(path: Path, first: Dataset, parts: Iterable[Dataset]) -> None:
 def _write_table(path: Path, first: Dataset, parts: Iterable[Dataset]) -> None:
     names = first.feature_names
     columns = [f"x{i + 1}" for i in range(first.n_features)] if names is None else names.tolist()
+    header = ["id" if first.is_table else "sequence_id", "label", *columns]
     rows = (
         [name, label, *frame]
         for name, label, frames in _examples(parts)
@@ -94,9 +104,7 @@ def _write_table(path: Path, first: Dataset, parts: Iterable[Dataset]) -> None:
     )
     with atomic_write(path) as file:
         text = io.TextIOWrapper(file, "utf-8", newline="")
-        write_csv(
-            text, chain([["id" if first.is_table else "sequence_id", "label", *columns]], rows)
-        )
+        write_csv(text, chain([header], rows))
         text.detach()
 
 
@@ -138,14 +146,10 @@ def _write_htk_folder(path: Path, first: Dataset, parts: Iterable[Dataset]) -> N
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _write_shards(path: Path, first: Dataset, parts: Iterable[Dataset]) -> None:
-    ShardedDataset.write(path, parts)
-
-
-_WRITERS = {
+_WRITERS: dict[str, Callable[[Path, Dataset, Iterable[Dataset]], Any]] = {
     "npz": _write_npz,
     "csv": _write_table,
     "ark": _write_archive,
     "htk": _write_htk_folder,
-    "shards": _write_shards,
+    "shards": lambda path, first, parts: ShardedDataset.write(path, parts),
 }

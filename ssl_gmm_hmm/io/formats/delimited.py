@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice, pairwise
 
-from .column_names import is_known
-from .files import MAX_LINE, Line, PathLike, locate, problem, quoted, suffix, text_lines
-from .numbers import MISSING, is_number
-from .options import ReadOptions
-from .table import Row, Table, mostly_numbers
+from ..content import Source
+from ..files import MAX_LINE, Line, PathLike, locate, problem, quoted, suffix, text_lines
+from ..tables.cells import Row, TextTable, mostly_numbers
+from ..tables.names import is_known
+from ..tables.numbers import MISSING, is_number
 
 _HEAD = 100  # lines that decide the layout
 _DELIMITERS = "\t;,|"  # on a tie the earlier wins: "1,5;2,5" has decimal commas
@@ -19,8 +19,9 @@ _DECLARED = re.compile(r'"?sep=(.)"?[;,]*', re.IGNORECASE)
 _TOTAL = re.compile(r"((grand )?totals?|sum|average):?", re.IGNORECASE)
 
 
-def read_delimited(path: PathLike, options: ReadOptions) -> tuple[Table, int]:
-    """Return the table, and the number of title rows above it."""
+def parse(source: Source) -> Iterator[TextTable]:
+    """Yield the file's table."""
+    path, options = source.path, source.options
     if csv.field_size_limit() < MAX_LINE:  # the default is too small for a gene in one cell
         csv.field_size_limit(MAX_LINE)
     lines = (line for line in text_lines(path, options.encoding) if line[1].strip())
@@ -39,7 +40,7 @@ def read_delimited(path: PathLike, options: ReadOptions) -> tuple[Table, int]:
         first = first[1:]
     has_header = options.header
     if has_header is None:
-        has_header = _is_header((top[0][0], first), top[1:], width, options, path)
+        has_header = _is_header((top[0][0], first), top[1:], width, source)
     body: Iterable[Row] = chain(top, rows)
     if delimiter == "\t":
         body = (_respaced(row, width) for row in body)
@@ -47,13 +48,13 @@ def read_delimited(path: PathLike, options: ReadOptions) -> tuple[Table, int]:
     if has_header:
         names = _names(first, width, top[1:])
         body = (row for row in body if row[1] != top[0][1])  # joined files repeat their header
-    table = Table(
-        path, names, body, has_header=has_header, delimiter=delimiter, decimal=options.decimal
-    )
+    table = TextTable(path, names, body, has_header, delimiter, options.decimal)
     *above, last = table.cells(table.names[0])
     if _TOTAL.fullmatch(last) and last not in above:
         raise problem(path, table.lines[-1], f"{quoted(last)} looks like a row of sums; remove it")
-    return table, start
+    if start:
+        source.notes.tell(f"skipped {start} title lines above the table")
+    yield table
 
 
 def _rows(lines: Iterable[Line], delimiter: str, path: PathLike) -> Iterator[Row]:
@@ -127,14 +128,12 @@ def _count_titles(rows: list[Row], width: int) -> int:
     return len(rows) - 1
 
 
-def _is_header(
-    first: Row, below: list[Row], width: int, options: ReadOptions, path: PathLike
-) -> bool:
-    number, cells = first
+def _is_header(first: Row, below: list[Row], width: int, source: Source) -> bool:
+    (number, cells), path = first, source.path
     cells = [""] * (width - len(cells)) + cells
     columns = [[row[i] for _, row in below if len(row) > i] for i in range(width)]
     fresh = [c for c, column in zip(cells, columns, strict=False) if c and c not in column]
-    named = str(options.label_column)
+    named = str(source.options.label_column)
     if any(is_known(cell) or (cell == named and not named.isdecimal()) for cell in fresh):
         return True
     over_numbers = [
@@ -163,11 +162,9 @@ def _might_be_names(numbers: list[str], fresh: list[str], columns: list[list[str
     if len(numbers) < 3 or not all(cell.isdecimal() and len(cell) < 9 for cell in numbers):
         return False
     labels = (column for column in columns if not mostly_numbers(column))
-    return (
-        all(int(a) < int(b) for a, b in pairwise(numbers))
-        and not all(map(is_number, fresh))
-        and any(2 * len(set(column)) <= len(column) for column in labels)
-    )
+    repeats = any(2 * len(set(column)) <= len(column) for column in labels)
+    rises = all(int(a) < int(b) for a, b in pairwise(numbers))
+    return rises and repeats and not all(map(is_number, fresh))
 
 
 def _names(cells: list[str], width: int, below: list[Row]) -> list[str]:

@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from .files import PathLike, listed, problem, quoted
+from ..files import PathLike, listed, problem, quoted
 from .numbers import MISSING, decimal_mark, is_number, parse_numbers
 
 Row = tuple[int, list[str]]  # a line number and its cells
@@ -23,7 +23,7 @@ def mostly_numbers(cells: Iterable[str]) -> bool:
     return 2 * sum(map(is_number, sample)) >= len(sample)
 
 
-class Table:
+class TextTable:
     """Named columns. Each is kept as joined text, a tenth of the memory of separate strings."""
 
     def __init__(
@@ -31,7 +31,6 @@ class Table:
         path: PathLike,
         names: list[str],
         rows: Iterable[Row],
-        *,
         has_header: bool = True,
         delimiter: str = ",",
         decimal: str | None = None,

@@ -1,0 +1,88 @@
+"""The values that pass from one step of a read to the next."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .files import PathLike
+from .notes import Notes
+from .options import ReadOptions
+
+
+class Source(NamedTuple):
+    """What a format's parser is given."""
+
+    path: PathLike
+    options: ReadOptions
+    notes: Notes
+    is_sequence: bool = False  # whether a bare matrix is one sequence, or one example per row
+
+
+class Audio(NamedTuple):
+    """Samples in [-1, 1], of shape (n_samples, n_channels), and their rate in Hz."""
+
+    samples: np.ndarray
+    sample_rate: int
+
+
+class Analysis(NamedTuple):
+    """The frames that a front end computed from audio, and what the audio was like."""
+
+    frames: np.ndarray
+    sample_rate: int
+    duration: float
+    n_channels: int
+
+
+class Recording(NamedTuple):
+    """Audio or stored frames, which segments may cut into examples."""
+
+    origin: PathLike  # what messages call it
+    signal: Audio | Analysis | np.ndarray
+    frame_shift: float | None = None  # of stored frames, if their file tells
+    key: str | None = None  # in an archive or a script file
+    file: Path | None = None  # the file that holds nothing but the recording with this key
+
+
+class Segment(NamedTuple):
+    """A stretch of a recording in seconds. An infinite `end` is the end of the recording."""
+
+    start: float
+    end: float
+    label: str
+    id: str | None = None
+
+
+class Entry(NamedTuple):
+    """A file, with the id, label and segments that its folder or manifest gives it."""
+
+    path: Path
+    id: str
+    label: str = ""
+    segments: list[Segment] | Path | None = None
+
+
+class Examples(NamedTuple):
+    """Examples as a file holds them, with their labels still text."""
+
+    origin: PathLike
+    frames: np.ndarray  # (n_frames, n_dims) numbers, or (n_frames,) symbols
+    lengths: Sequence[int] | np.ndarray | None  # None if each frame is an example
+    ids: Sequence[str]
+    labels: Sequence[str] | None = None
+    feature_names: Sequence[str] | None = None
+    weights: np.ndarray | None = None
+    front_end: dict[str, Any] | None = None  # as the file records it
+    is_finished: bool = False  # whether the front end of this read has been applied
+
+
+def letters(texts: Sequence[str]) -> tuple[np.ndarray, list[int]]:
+    """Strings as one symbol per letter, and their lengths."""
+    return np.frombuffer("".join(texts).encode("utf-32-le"), "<U1"), [len(t) for t in texts]
+
+
+def numbered(n_examples: int) -> list[str]:
+    """The ids of examples that have none: 1, 2, 3."""
+    return [str(number) for number in range(1, n_examples + 1)]

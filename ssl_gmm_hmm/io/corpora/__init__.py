@@ -1,0 +1,1 @@
+"""Collections of files: folders, manifests and TIMIT. Each becomes a list of `Entry`."""

@@ -1,0 +1,97 @@
+"""How files are read, as the first file or an earlier model has settled it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..features import FrontEnd
+from .labels import label_text, read_label_map
+from .options import ReadOptions
+
+_RECORDED_OPTIONS = ("tier", "channel", "map_labels", "unlabeled")
+
+
+@dataclass(frozen=True)
+class Schema:
+    """What all files of a read share. A step that settles something returns a new schema.
+
+    Attributes
+    ----------
+    options : ReadOptions
+    front_end : FrontEnd or None
+        As asked for, until `is_settled`; from then on as used.
+    like : fitted estimator, Dataset or None
+    findings : mapping
+        JSON values that a model keeps. "table" holds the roles of the columns, and
+        "manifest_label" a manifest's label column. "sequences" tells whether examples are
+        sequences, "segmented" whether recordings are cut, and "words" whether symbols are words.
+    """
+
+    options: ReadOptions
+    front_end: FrontEnd | None = None
+    like: Any = None
+    is_settled: bool = False
+    findings: Mapping[str, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def start(options: ReadOptions, front_end: FrontEnd | None, like: Any = None) -> "Schema":
+        """The schema before the first file."""
+        options = replace(options, unlabeled=-1 if options.marker == "-1" else options.marker)
+        if (renames := options.map_labels) is not None:
+            options = replace(options, map_labels=read_label_map(renames, options.encoding))
+        schema = Schema(options, front_end, like)
+        if record := schema.expected("front_end_", "front_end"):
+            schema = schema.following(record)
+        if schema.options.marker in map(label_text, getattr(like, "classes_", ())):
+            schema = replace(schema, options=replace(schema.options, unlabeled=None))
+        return schema.finding(sequences=True) if hasattr(like, "n_states") else schema
+
+    def expected(self, *names: str) -> Any:
+        """The first of these attributes that `like` has, or None."""
+        return next((getattr(self.like, name) for name in names if hasattr(self.like, name)), None)
+
+    def following(self, record: dict[str, Any]) -> "Schema":
+        """The schema that a model or a feature file records. Options that were given stay."""
+        recorded = FrontEnd.from_dict(record)
+        if self.front_end is not None and (difference := differences(self.front_end, recorded)):
+            raise ValueError(f"the front end is already recorded, with {difference}")
+        if not isinstance(findings := record.get("reading", {}), dict):
+            raise ValueError("the recorded front end is damaged")
+        inherited = {name: findings[name] for name in _RECORDED_OPTIONS if name in findings}
+        options = replace(self.options, **inherited | self._given_options())
+        return Schema(options, recorded, self.like, True, findings)
+
+    def finding(self, **findings: Any) -> "Schema":
+        """Add the findings that no earlier file has made."""
+        new = {name: value for name, value in findings.items() if name not in self.findings}
+        return replace(self, findings={**self.findings, **new}) if new else self
+
+    def settled(self, **settings: Any) -> tuple[FrontEnd, "Schema"]:
+        """Complete the front end with what the first file shows, such as its sample rate."""
+        if self.is_settled and self.front_end:
+            return self.front_end, self
+        front_end = replace(self.front_end or FrontEnd(), **settings)
+        return front_end, replace(self, front_end=front_end, is_settled=True)
+
+    def wants_sequences(self, default: bool) -> bool:
+        """Whether the rows of a bare matrix are the frames of one sequence, or examples."""
+        segmental = self.front_end is not None and self.front_end.segmental
+        return self.findings.get("sequences", default) or (segmental and self.is_settled)
+
+    def record(self) -> dict[str, Any]:
+        """What a `Dataset`, and then a model, keeps as its front end."""
+        front_end, _ = self.settled(kind="stored")
+        return front_end.to_dict() | {"reading": {**self.findings, **self._given_options()}}
+
+    def _given_options(self) -> dict[str, Any]:
+        values = {name: getattr(self.options, name) for name in _RECORDED_OPTIONS}
+        return {name: v for name, v in values.items() if v != getattr(ReadOptions, name)}
+
+
+def differences(asked: FrontEnd, recorded: FrontEnd) -> str:
+    """The settings of `recorded` that contradict `asked`, in words."""
+    if recorded.kind == "stored":
+        asked = replace(asked, kind="stored", frame_shift=recorded.frame_shift)
+    ours = replace(asked, sample_rate=asked.sample_rate or recorded.sample_rate).to_dict()
+    theirs = recorded.to_dict()
+    return ", ".join(f"{k}={theirs[k]} and not {v}" for k, v in ours.items() if v != theirs[k])

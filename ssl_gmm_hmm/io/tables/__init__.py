@@ -1,0 +1,1 @@
+"""Tables of text: their numbers, the roles of their columns, and their rows as examples."""
