@@ -7,20 +7,8 @@ from .front_end import FRONT_END
 
 Flags = dict[str, dict[str, Any]]
 
-_FORMATS = [
-    "table",
-    "manifest",
-    "arff",
-    "ts",
-    "fasta",
-    "numpy",
-    "htk",
-    "ark",
-    "scp",
-    "audio",
-    "timit",
-    "timit-core",
-]
+# `io.formats.FORMAT_NAMES`, repeated because --help must not wait for NumPy.
+_FORMATS = "table manifest arff ts fasta numpy htk ark scp audio timit timit-core"
 _SWITCH = {"action": "store_true"}
 _EITHER = {"action": argparse.BooleanOptionalAction}
 
@@ -58,7 +46,7 @@ TABLES: Flags = {
     "decimal": flag("MARK", "the decimal mark: . or ,"),
 }
 FILES: Flags = {
-    "format": flag("NAME", "if the extension misleads: " + ", ".join(_FORMATS), choices=_FORMATS),
+    "format": choice(_FORMATS, "if the extension misleads: %(choices)s") | {"metavar": "NAME"},
     "encoding": flag("NAME", "of text in a legacy code page, such as cp1252"),
     "labels": flag("FILE", "lines of an id and a label (utt2label), or a label per example"),
     "unlabeled": flag(
