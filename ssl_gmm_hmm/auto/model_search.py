@@ -1,5 +1,6 @@
 """Choosing the covariances, the number of Gaussians and a discriminative pass."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..criteria import MMI
@@ -57,18 +58,12 @@ class ModelSearch:
 
     def criterion(self, config: Configuration) -> Choice:
         """MMI if it clearly helps `config`, and else ML."""
-        plain = config.score
-        if (
-            plain is None
-            or plain.error <= self._good_enough
-            or len(self.folds.data) < constants.MMI_SEQUENCES
-        ):
+        plain, too_few = config.score, len(self.folds.data) < constants.MMI_SEQUENCES
+        if plain is None or plain.error <= self._good_enough or too_few:
             return Choice("ml", "there are too few examples or held-out errors to judge MMI by")
         score = self._cross_validate(
-            [
-                take_steps(model, rest, MMI(), config.settings, self._trainer, constants.MMI_STEPS)
-                for model, (rest, _) in zip(config.models, self.folds.splits, strict=True)
-            ]
+            take_steps(model, rest, MMI(), config.settings, self._trainer, constants.MMI_STEPS)
+            for model, (rest, _) in zip(config.models, self.folds.splits, strict=True)
         )
         return Choice(
             "mmi" if score.z_score_over(plain) > constants.MMI_Z_SCORE else "ml",
@@ -105,7 +100,7 @@ class ModelSearch:
             self._scores[candidate] = self._cross_validate(models)
         return Configuration(settings, models, self._scores.get(candidate))
 
-    def _cross_validate(self, models: list[Model]) -> Score:
+    def _cross_validate(self, models: Iterable[Model]) -> Score:
         return self.folds.score(
             class_scores(model, held_out, self._trainer)
             for model, (_, held_out) in zip(models, self.folds.splits, strict=True)

@@ -110,9 +110,8 @@ def _with_same_shrinkage(config: Configuration, data: Dataset, alpha: float) -> 
     settings = config.settings
     if settings.covariance_type != "tied":
         return config
-    prior = float(settings.variance_prior) * (
-        1 + alpha * data.totals.unlabeled / data.totals.labeled
-    )
+    growth = 1 + alpha * data.totals.unlabeled / data.totals.labeled
+    prior = float(settings.variance_prior) * growth
     return replace(config, settings=replace(settings, variance_prior=prior))
 
 

@@ -9,7 +9,7 @@ from . import constants
 from .class_shares import unlabeled_shares
 from .neighbor_graph import NeighborGraph, posteriors
 from .pseudo_labels import Baseline, PseudoLabels
-from .refinement import refine
+from .refinement import GraphPrior, refine
 from .summaries import Summaries
 from .trial_fits import class_scores
 
@@ -31,11 +31,12 @@ def propagate_labels(
         graph = NeighborGraph.of(summaries.metric_from_posteriors(P))
         P = _propagate(graph, data, predicted)
     propagated = P.argmax(axis=1)
-    cut = graph.cut(propagated)
-    trusted, evidence = _examine(graph, cut, propagated, predicted, data, baseline)
+    shares = unlabeled_shares(propagated, predicted, data)
+    prior = GraphPrior(data, P, graph.cut(propagated), shares)
+    trusted, evidence = _examine(graph, prior, predicted, baseline)
     if not trusted:
         return PseudoLabels("none", evidence)
-    P = refine(P, cut, unlabeled_shares(propagated, predicted, data), data, given, trainer)
+    P = refine(prior, given, trainer)
     data = data.with_pseudo_labels(P.argmax(axis=1), alpha)
     data = data.with_weights(data.weights * P.max(axis=1))
     return PseudoLabels("graph", evidence, alpha, data=data)
@@ -53,23 +54,18 @@ def _propagate(graph: NeighborGraph, data: Dataset, predicted: np.ndarray) -> np
 
 
 def _examine(
-    graph: NeighborGraph,
-    cut: float,
-    propagated: np.ndarray,
-    predicted: np.ndarray,
-    data: Dataset,
-    baseline: Baseline,
+    graph: NeighborGraph, prior: GraphPrior, predicted: np.ndarray, baseline: Baseline
 ) -> tuple[bool, str]:
-    """Whether the `propagated` labels deserve more trust than those `predicted` by the baseline.
+    """Whether the propagated labels deserve more trust than those `predicted` by the baseline.
 
     A few held-out sequences can show only a gross failure, and the metric has seen their labels.
     So the unlabeled data must speak for the graph too. The text gives the evidence.
     """
-    baseline_cut = graph.cut(predicted)
+    data, cut, baseline_cut = prior.data, prior.cut, graph.cut(predicted)
     evidence = f"the classes' borders cut {cut:.1%} as much of a neighbor graph as chance would"
     if cut > constants.MAX_CUT:
         return False, f"{evidence}, so the classes form no clusters"
-    agreement = _kappa(propagated[~data.labeled], predicted[~data.labeled], len(data.classes))
+    agreement = _kappa(prior.P[~data.labeled].argmax(1), predicted[~data.labeled], prior.P.shape[1])
     if agreement < constants.MIN_AGREEMENT:
         return False, f"a neighbor graph's clusters hardly match the classes (κ = {agreement:.2f})"
     evidence += f", against {baseline_cut:.1%} for the labels' own model"

@@ -21,67 +21,57 @@ from .trial_fits import class_scores, quick_fit
 
 
 @dataclass(frozen=True)
-class _GraphPrior:
-    """The sequences, and the graph's posteriors as a prior on each sequence's class."""
+class GraphPrior:
+    """The sequences, and the graph's posteriors `P` as a prior. A smaller `cut` trusts it more."""
 
     data: Dataset
-    graph_P: np.ndarray
-    graph_weight: float
+    P: np.ndarray
+    cut: float
     class_shares: np.ndarray
 
     def posteriors(self, scores: np.ndarray) -> np.ndarray:
-        """Join a model's scores with the prior, and hold back classes that swallow others."""
+        """Join a model's scores with the prior, and balance the classes toward their shares."""
         data, wanted = self.data, self.class_shares
-        P = softmax(scores + self.graph_weight * np.log(self.graph_P + 1e-4)).P
+        weight = min((constants.EVEN_CUT / max(self.cut, 1e-6)) ** 2, constants.MAX_GRAPH_WEIGHT)
+        P = softmax(scores + weight * np.log(self.P + 1e-4)).P
         shares, factors = data.weights / data.weights.sum(), np.ones(len(wanted))
         for _ in range(20):  # This is unbalanced Sinkhorn scaling.
             factors = (wanted / ((shares / (P @ factors)) @ P + 1e-9)) ** constants.BALANCE
-        return np.where(data.labeled[:, None], self.graph_P, P * factors / (P @ factors)[:, None])
+        return np.where(data.labeled[:, None], self.P, P * factors / (P @ factors)[:, None])
 
     def labeled_by(self, P: np.ndarray) -> Dataset:
         """The sequences with their likeliest classes, weighted by that posterior."""
-        return self.data.with_pseudo_labels(P.argmax(axis=1), 1).with_weights(
-            self.data.weights * P.max(axis=1)
-        )
+        labeled = self.data.with_pseudo_labels(P.argmax(axis=1), 1)
+        return labeled.with_weights(self.data.weights * P.max(axis=1))
 
 
-def refine(
-    graph_P: np.ndarray,
-    cut: float,
-    class_shares: np.ndarray,
-    data: Dataset,
-    given: Settings,
-    trainer: Trainer,
-) -> np.ndarray:
-    """Better posteriors than `graph_P`. The smaller the graph's `cut`, the more it counts."""
-    graph_weight = min((constants.EVEN_CUT / max(cut, 1e-6)) ** 2, constants.MAX_GRAPH_WEIGHT)
-    graph = _GraphPrior(data, graph_P, graph_weight, class_shares)
-    candidates = Candidates(graph.labeled_by(graph_P), given)
+def refine(graph: GraphPrior, given: Settings, trainer: Trainer) -> np.ndarray:
+    """Better class posteriors than the graph's."""
+    candidates = Candidates(graph.labeled_by(graph.P), given)
     P = _annealed_em(graph, candidates.settings(candidates.simplest), trainer)
     larger = candidates.simplest._replace(n_mix=constants.CROSS_N_MIX)
     if candidates.allows(larger):
         for _ in range(constants.CROSS_ROUNDS):
-            P = _cross_labeled(graph, P, candidates.settings(larger), trainer)
+            P = _relabeled(graph, P, candidates.settings(larger), trainer)
     return P
 
 
-def _annealed_em(graph: _GraphPrior, settings: Settings, trainer: Trainer) -> np.ndarray:
+def _annealed_em(graph: GraphPrior, settings: Settings, trainer: Trainer) -> np.ndarray:
     """EM for a model too small to memorize a wrongly labeled cluster."""
-    data, P = graph.data, graph.graph_P
+    data, P = graph.data, graph.P
     model = quick_fit(graph.labeled_by(P), settings, trainer)
     prior = recipe.prior_for(ML(), settings, model)
     weights = (data.weights * np.where(data.labeled, constants.LABEL_WEIGHT, 1))[:, None]
     for frames in constants.ANNEALING:
-        statistics = model.accumulate(
-            data, weights * P * (P > constants.MIN_POSTERIOR), trainer.n_jobs
-        )
+        W = weights * P * (P > constants.MIN_POSTERIOR)
+        statistics = model.accumulate(data, W, trainer.n_jobs)
         model = model.reestimated(statistics + prior.statistics(model), {"priors"})
         P = graph.posteriors(class_scores(model, data, trainer, frames))
     return P
 
 
-def _cross_labeled(
-    graph: _GraphPrior, P: np.ndarray, settings: Settings, trainer: Trainer
+def _relabeled(
+    graph: GraphPrior, P: np.ndarray, settings: Settings, trainer: Trainer
 ) -> np.ndarray:
     """Label each half of the data by a model of the other, which has not seen its errors."""
     pseudo_labeled, scores = graph.labeled_by(P), np.zeros_like(P)

@@ -54,9 +54,8 @@ def _trial(
 ) -> Score:
     """Cross-validate some steps of EM, with a part of the unlabeled data standing for all."""
     n_labeled = len(baseline.folds.data)
-    part = sample.subset(
-        slice(n_labeled, n_labeled + max(constants.TRIAL_UNLABELED, 2 * n_labeled))
-    )
+    size = max(constants.TRIAL_UNLABELED, 2 * n_labeled)
+    part = sample.subset(slice(n_labeled, n_labeled + size))
     part = part.with_weights(part.weights * sample.totals.unlabeled / part.totals.unlabeled)
     scores = []
     for model, (rest, held_out) in zip(baseline.config.models, baseline.folds.splits, strict=True):

@@ -26,16 +26,11 @@ def quick_fit(data: Dataset, settings: Settings, trainer: Trainer) -> Model:
 
 
 def take_steps(
-    model: Model,
-    data: Dataset,
-    criterion: Criterion,
-    settings: Settings,
-    trainer: Trainer,
-    steps: int,
+    model: Model, data: Dataset, criterion: Criterion, settings: Settings, trainer: Trainer, n: int
 ) -> Model:
-    """Take a few steps by `criterion`."""
+    """Take `n` steps by `criterion`."""
     prior = recipe.prior_for(criterion, settings, model)
-    stage = replace(trainer, max_iter=steps)
+    stage = replace(trainer, max_iter=n)
     return stage.run(model, data, criterion, default_optimizer(criterion), prior).model
 
 

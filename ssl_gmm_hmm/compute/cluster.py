@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 from uuid import uuid4
 from weakref import WeakKeyDictionary
 
@@ -57,12 +57,7 @@ def active_cluster() -> "Cluster | None":
     return _active.get()
 
 
-class _Piece(NamedTuple):
-    """A span of a data set that the cluster holds."""
-
-    span: slice
-    has_labels: bool
-    future: Any
+_Piece = tuple[slice, bool, Any]  # A span of a data set, whether it has labels, and its future.
 
 
 class Cluster:
@@ -91,7 +86,9 @@ class Cluster:
                     worker = workers[number % len(workers)]
                     futures.append(self._submit("pass", worker, _run, sent, piece, own))
             while futures:
-                yield self._result(futures[0])
+                with self._reporting():
+                    result = futures[0].result()
+                yield result
                 futures.popleft().release()
         finally:
             # After an error, its traceback would hold the futures and keep their tasks running.
@@ -114,9 +111,7 @@ class Cluster:
             for number, span in enumerate(data.split(_PIECES_PER_THREAD * len(workers))):
                 start = span.first_index - data.first_index
                 future = self._send(span, workers[number % len(workers)])
-                pieces.append(
-                    _Piece(slice(start, start + len(span)), span.totals.labeled > 0, future)
-                )
+                pieces.append((slice(start, start + len(span)), span.totals.labeled > 0, future))
             self._placed[data] = len(workers), pieces
         return self._placed[data][1]
 
@@ -135,10 +130,6 @@ class Cluster:
             warnings.filterwarnings("ignore", "Sending large graph")
             key = f"ssl_gmm_hmm_{kind}-{uuid4().hex}"
             return self._client.submit(function, *arguments, key=key, **where)
-
-    def _result(self, future: Any) -> Any:
-        with self._reporting():
-            return future.result()
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:

@@ -3,7 +3,6 @@
 import operator
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,10 @@ import numpy as np
 from ..data import Dataset
 from .chunks import Chunk, map_chunks
 
+Task = Callable[[Chunk], Any]
 
-def gather(
-    out: np.ndarray,
-    function: Callable[[Chunk], np.ndarray],
-    model: Any,
-    data: Dataset,
-    n_jobs: int | None,
-) -> np.ndarray:
+
+def gather(out: np.ndarray, function: Task, model: Any, data: Dataset, n_jobs: int | None) -> Any:
     """Fill `out` with what `function` gives for each chunk: one entry per sequence."""
     first = 0
     for part in map_chunks(function, lambda parts: np.concatenate([*parts]), model, data, n_jobs):
@@ -67,11 +62,7 @@ def state_posteriors(chunk: Chunk, n_states: np.ndarray) -> list[np.ndarray]:
 
 
 def per_sequence(
-    function: Callable[[Chunk], list[np.ndarray]],
-    model: Any,
-    data: Dataset,
-    classes: Any,
-    n_jobs: int | None,
+    function: Task, model: Any, data: Dataset, classes: Any, n_jobs: int | None
 ) -> list[np.ndarray]:
     """An array per sequence from `function`, whose chunks are given each sequence's class."""
     indices = np.asarray(classes)
@@ -83,4 +74,4 @@ def per_sequence(
 
 
 def _flat(lists: Iterator[list[np.ndarray]]) -> list[np.ndarray]:
-    return list(chain.from_iterable(lists))
+    return [array for arrays in lists for array in arrays]

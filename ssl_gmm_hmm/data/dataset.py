@@ -190,11 +190,9 @@ class Dataset:
 
     def span(self, start: int, stop: int) -> Self:
         """A run of sequences, without a copy. Messages keep calling them by their numbers."""
-        offsets, rows = self.offsets[start : stop + 1], slice(start, stop)
+        offsets, first = self.offsets[start : stop + 1], self.first_index + start
         frames = self.frames[offsets[0] : offsets[-1]]
-        return self._selected(
-            rows, frames, offsets - offsets[0], first_index=self.first_index + start
-        )
+        return self._selected(slice(start, stop), frames, offsets - offsets[0], first_index=first)
 
     def split(self, n_pieces: int) -> list[Self]:
         """At most `n_pieces` spans with about equally many frames."""

@@ -231,13 +231,7 @@ class Classifier(Predictor):
             dev = dev.with_columns(data.feature_names)
         return dev.subset(dev.labeled & (dev.weights > 0)).with_classes(data.classes)
 
-    def _keep(
-        self,
-        outcome: Outcome,
-        classes: np.ndarray,
-        feature_names: Any,
-        front_end: dict[str, Any] | None,
-    ) -> None:
+    def _keep(self, outcome: Outcome, classes: Any, feature_names: Any, front_end: Any) -> None:
         """Set the fitted attributes."""
         self.model_ = outcome.model
         self.classes_ = classes

@@ -240,10 +240,9 @@ class Model:
         """Empty statistics, with a leading axis if `n_parts` is given."""
         sums, scatter = self.emission.moment_shapes
         shapes = [getattr(self, name).values.shape for name in TABLES]
+        shapes += [sums[:1], sums, scatter, sums[:1]]
         lead = () if n_parts is None else (n_parts,)
-        return Statistics(
-            *(np.zeros(lead + s) for s in (*shapes, sums[:1], sums, scatter, sums[:1]))
-        )
+        return Statistics(*(np.zeros(lead + shape) for shape in shapes))
 
     def conform(self, data: Any) -> Dataset:
         """`data` as a Dataset of this model's dims or alphabet."""

@@ -47,9 +47,8 @@ class LBFGS(Optimizer):
         direction *= min(1, _LONGEST / np.abs(direction).max())
         slope, length = float(grad @ direction), 0.0
         if slope > 0:
-            current, length = line_search(
-                problem, current, partial(space.model_at, direction), slope, 1
-            )
+            model_at = partial(space.model_at, direction)
+            current, length = line_search(problem, current, model_at, slope, 1)
         if not length:  # Either the (s, y) pairs mislead, or this is a maximum.
             return self.step(problem, current, {}) if len(steps) else (current, {})
         last = {"step": length * direction, "gradient": grad}

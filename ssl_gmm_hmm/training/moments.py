@@ -120,10 +120,8 @@ def fit_clusters(
         _, scatter = cluster_sums(squares, points.weights, clusters, len(means))
     prior = max(variance_prior, 1.0)  # A cluster of one frame must not start with variance 0.
     frames = per_gaussian(structure.per_covariance(counts), scatter)
-    covariances = structure.floored(
-        structure.reduced((scatter + prior * pooled) / (frames + prior)), floor
-    )
-    means = points.center + points.unit * means
+    covariances = structure.reduced((scatter + prior * pooled) / (frames + prior))
+    means, covariances = points.center + points.unit * means, structure.floored(covariances, floor)
     return counts, Gaussians(means, covariances, covariance_type, pooled, floor)
 
 

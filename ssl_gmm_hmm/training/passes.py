@@ -50,17 +50,8 @@ class Pass:
         """Run on `data`, adding in the order of its sequences."""
         skip = not self.criterion.uses_unlabeled
         one_class = not self.criterion.discriminative and (skip or not self.totals.unlabeled)
-        return _total(
-            map_chunks(
-                self._chunk,
-                _total,
-                self.model,
-                data,
-                n_jobs,
-                labeled_only=skip,
-                one_class=one_class,
-            )
-        )
+        options: dict[str, Any] = {"labeled_only": skip, "one_class": one_class}
+        return _total(map_chunks(self._chunk, _total, self.model, data, n_jobs, **options))
 
     def _chunk(self, chunk: Chunk) -> Sums:
         labels, weights = chunk.block.labels[chunk.span], chunk.block.weights[chunk.span]
