@@ -88,6 +88,9 @@ cdef class Buffers:
     cdef const double *doubles(self, array, int64_t count) except? NULL:
         return <double *> self.take(array, count, "d", 8)
 
+    cdef float *floats(self, array, int64_t count, int flags=0) except? NULL:
+        return <float *> self.take(array, count, "f", 4, flags)
+
     cdef double *output(self, array, int64_t count) except? NULL:
         return <double *> self.take(array, count, "d", 8, PyBUF_WRITABLE)
 
@@ -97,6 +100,13 @@ cdef class Buffers:
         result.index = self.integers(table.index, result.offsets[n_rows])
         result.values = self.doubles(table.values, result.offsets[n_rows])
         return result
+
+    cdef c.sgh_batch batch(self, const void *frames, int64_t n_frames, offsets) except *:
+        cdef c.sgh_batch batch
+        batch.frames, batch.n_frames = frames, n_frames
+        batch.n_sequences = max(len(offsets) - 1, 0)
+        batch.offsets = self.integers(offsets, batch.n_sequences + 1)
+        return batch
 
 
 cdef int64_t covariance_size(const c.sgh_model_spec *spec, int64_t spherical_size) noexcept:
@@ -172,12 +182,7 @@ cdef class Model:
         return buffers.take(frames, count, "fd", 4 if self.spec.precision == c.SGH_FLOAT32 else 8)
 
     cdef c.sgh_batch batch(self, frames, offsets, Buffers buffers) except *:
-        cdef c.sgh_batch batch
-        batch.frames = self.frames(frames, buffers)
-        batch.n_frames = len(frames)
-        batch.n_sequences = max(len(offsets) - 1, 0)
-        batch.offsets = buffers.integers(offsets, batch.n_sequences + 1)
-        return batch
+        return buffers.batch(self.frames(frames, buffers), len(frames), offsets)
 
 
 cdef inline int64_t frames_in(const c.sgh_batch *batch) noexcept:
@@ -320,4 +325,5 @@ cdef class Kept:
         check(status)
 
 
+include "_filters.pxi"
 include "_hosts.pxi"

@@ -88,6 +88,19 @@ cdef extern from "ssl_gmm_hmm.h" nogil:
         double *means
         double *covariances
 
+    ctypedef struct sgh_filter_bank:
+        int64_t n_filters
+        int64_t n_taps
+        int64_t n_channels
+        const float *taps
+        const int64_t *dilations
+        sgh_table channels
+        int edge_padding
+        const char *kernel
+        const int64_t *threshold_offsets
+        const float *thresholds
+        const uint8_t *unpadded
+
     ctypedef struct sgh_model:
         pass
 
@@ -143,3 +156,8 @@ cdef extern from "ssl_gmm_hmm.h" nogil:
     sgh_status sgh_curvature(sgh_workspace *workspace, const double *posteriors,
                              const double *row_weights, const double *scales,
                              const sgh_curvatures *curvatures)
+
+    sgh_status sgh_filter_outputs(const sgh_filter_bank *bank, sgh_workspace *workspace,
+                                  const sgh_batch *batch, float *outputs)
+    sgh_status sgh_filter_proportions(const sgh_filter_bank *bank, sgh_workspace *workspace,
+                                      const sgh_batch *batch, int64_t n_regions, float *proportions)

@@ -269,6 +269,44 @@ SGH_API sgh_status sgh_curvature(sgh_workspace *workspace, const double *posteri
                                  const double *row_weights, const double *scales,
                                  const sgh_curvatures *curvatures);
 
+/* ---- Dilated filters ---- */
+
+/* Convolutional filters for raw series, as in MiniRocket (Dempster et al., 2021). Frames are
+ * n_channels floats, and all arithmetic is float32. With x the weighted sum of filter f's channels,
+ * its output at frame t is the sum over k of
+ *
+ *     taps[f][k] * x[t + (k - (n_taps - 1) / 2) * dilations[f]]      (the division rounds down)
+ *
+ * Zero the struct, then fill it. The arrays stay the caller's, and each call checks them. */
+typedef struct sgh_filter_bank {
+    int64_t n_filters, n_taps, n_channels;
+    const float *taps;        /* (n_filters, n_taps), with at most 65536 taps */
+    const int64_t *dilations; /* (n_filters), each at least 1 */
+    sgh_table channels;       /* a row per filter; index is a channel, values are of any sign */
+    int edge_padding;         /* beyond a sequence, x repeats its first and last value; else is 0 */
+    const char *kernel;       /* NULL for sgh_cpu_kernel() */
+
+    /* Only sgh_filter_proportions reads these. */
+    const int64_t *threshold_offsets; /* (n_filters + 1): where each filter's thresholds begin */
+    const float *thresholds;          /* (n_thresholds), which is the last of those offsets */
+    const uint8_t *unpadded; /* (n_filters) or NULL: whether to skip outputs that read padding */
+} sgh_filter_bank;
+
+/* outputs (n_filters, the frames of the batch's sequences) receives each filter's output at each
+ * frame. A frame that is not finite, or so large that a filter could overflow, is
+ * SGH_ERROR_FRAMES. The workspace grows to (n_channels + 4) floats per frame of the longest
+ * sequence, whatever the number of filters. */
+SGH_API sgh_status sgh_filter_outputs(const sgh_filter_bank *bank, sgh_workspace *workspace,
+                                      const sgh_batch *batch, float *outputs);
+
+/* proportions (n_sequences, n_regions, n_thresholds) receives the proportion of a filter's outputs
+ * that exceed each of its thresholds. Of m outputs, region r has those from r * m / n_regions up to
+ * (r + 1) * m / n_regions, and at least the first. An unpadded filter that is longer than the
+ * sequence uses all its outputs. Errors and memory are as for sgh_filter_outputs. */
+SGH_API sgh_status sgh_filter_proportions(const sgh_filter_bank *bank, sgh_workspace *workspace,
+                                          const sgh_batch *batch, int64_t n_regions,
+                                          float *proportions);
+
 #ifdef __cplusplus
 }
 #endif

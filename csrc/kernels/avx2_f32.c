@@ -4,5 +4,6 @@
 #    define SGH_BITS 32
 #    define SGH_VECTOR "vector_avx2.h"
 #    define SGH_EMISSION_KERNEL sgh_avx2_f32
+#    define SGH_FILTER_KERNEL sgh_avx2_filters
 #    include "tables.h"
 #endif

@@ -29,6 +29,12 @@ static void accumulate(const sgh_model *model, const sgh_span *span, const sgh_b
 
 const sgh_emission_kernel SGH_EMISSION_KERNEL = {LANES, emit, widen_frames, accumulate};
 
+#ifdef SGH_FILTER_KERNEL
+#    include "filters.h"
+
+const sgh_filter_kernel SGH_FILTER_KERNEL = {weighted_sum, proportions_above};
+#endif
+
 #ifdef SGH_DOUBLE_KERNEL
 #    include "moments.h"
 #    include "recursions.h"

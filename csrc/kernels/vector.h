@@ -13,6 +13,7 @@
  *   v_bits(m)           a bit per lane
  *   v_from_below(a, b)  b moved up a lane, with the last lane of a in the first (doubles only)
  *   v_from_above(a, b)  a moved down a lane, with the first lane of b in the last (likewise)
+ *   v_sum(a)            the sum of the lanes, in any order (floats only)
  *   v_transpose         of LANES vectors, in place
  *
  * and, if LANES > 1, integer operations on the lanes' bits: v_int_add, v_int_sub, and v_shift_up

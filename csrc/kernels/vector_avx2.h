@@ -14,6 +14,12 @@ INLINE void v_store_doubles(double *p, vec a) {
     _mm256_storeu_pd(p + 4, _mm256_cvtps_pd(_mm256_extractf128_ps(a, 1)));
 }
 
+INLINE float v_sum(vec a) {
+    __m128 sums = _mm_add_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1));
+    sums = _mm_add_ps(sums, _mm_movehl_ps(sums, sums));
+    return _mm_cvtss_f32(_mm_add_ss(sums, _mm_movehdup_ps(sums)));
+}
+
 /* Transpose 4 by 4 within each half of the vectors. */
 INLINE void transpose_halves(const vec *rows, vec *out) {
     vec a = OP(unpacklo)(rows[0], rows[1]), b = OP(unpackhi)(rows[0], rows[1]);

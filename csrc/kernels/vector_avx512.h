@@ -16,6 +16,13 @@ typedef int32_t lane_index;
 #    define COMPARE _mm512_cmp_ps_mask
 #    define TO_INT _mm512_castps_si512
 #    define FROM_INT _mm512_castsi512_ps
+
+INLINE float v_sum(vec a) {
+    __m128 sums = _mm_add_ps(_mm_add_ps(OP(extractf32x4)(a, 0), OP(extractf32x4)(a, 1)),
+                             _mm_add_ps(OP(extractf32x4)(a, 2), OP(extractf32x4)(a, 3)));
+    sums = _mm_add_ps(sums, _mm_movehl_ps(sums, sums));
+    return _mm_cvtss_f32(_mm_add_ss(sums, _mm_movehdup_ps(sums)));
+}
 #else
 typedef __m512d vec;
 typedef uint8_t vmask;

@@ -49,6 +49,7 @@ INLINE vec v_int_add(vec a, vec b) { return FROM_INT(INT_OP(vaddq)(TO_INT(a), TO
 INLINE vec v_int_sub(vec a, vec b) { return FROM_INT(INT_OP(vsubq)(TO_INT(a), TO_INT(b))); }
 INLINE vec v_shift_up(vec a) { return FROM_INT(INT_OP(vshlq_n)(TO_INT(a), MANTISSA_BITS)); }
 INLINE vec v_shift_down(vec a) { return FROM_INT(INT_OP(vshrq_n)(TO_INT(a), MANTISSA_BITS)); }
+INLINE real v_sum(vec a) { return OP(vaddvq)(a); }
 INLINE vec v_zip(vec a, vec b, int first) { return first ? OP(vzip2q)(a, b) : OP(vzip1q)(a, b); }
 
 INLINE unsigned v_bits(vmask m) {

@@ -21,6 +21,7 @@ INLINE vec v_copy_sign(vec a, vec b) { return (real)copysign(a, b); }
 INLINE vec v_keep(vmask m, vec a) { return m ? a : 0; }
 INLINE vec v_select(vmask m, vec a, vec b) { return m ? a : b; }
 INLINE unsigned v_bits(vmask m) { return m; }
+INLINE real v_sum(vec a) { return a; }
 INLINE void v_transpose(vec *rows) { (void)rows; }
 INLINE vec v_from_below(vec a, vec b) { return (void)b, a; }
 INLINE vec v_from_above(vec a, vec b) { return (void)a, b; }

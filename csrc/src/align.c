@@ -8,14 +8,11 @@ static sgh_status prepare(const sgh_model *model, sgh_workspace *workspace, cons
                           const int64_t *classes, bool has_outputs, sgh_alignment *alignment) {
     if (!model || !workspace || !sgh_batch_is_valid(batch)) return SGH_ERROR_ARGUMENT;
     if (batch->n_sequences > 0 && (!classes || !has_outputs)) return SGH_ERROR_ARGUMENT;
-    int64_t max_length = 0;
-    for (int64_t n = 0; n < batch->n_sequences; n++) {
+    for (int64_t n = 0; n < batch->n_sequences; n++)
         if (classes[n] < 0 || classes[n] >= model->spec.n_classes) return SGH_ERROR_ARGUMENT;
-        max_length = sgh_max(max_length, batch->offsets[n + 1] - batch->offsets[n]);
-    }
     sgh_status status = sgh_workspace_prepare(workspace, model);
     if (status != SGH_OK) return status;
-    return sgh_workspace_take_alignment(workspace, model, max_length, alignment);
+    return sgh_workspace_take_alignment(workspace, model, sgh_batch_max_length(batch), alignment);
 }
 
 static sgh_status emit_sequence(const sgh_model *model, const sgh_workspace *workspace,

@@ -10,6 +10,13 @@ bool sgh_batch_is_valid(const sgh_batch *batch) {
            (batch->frames || batch->n_sequences == 0);
 }
 
+int64_t sgh_batch_max_length(const sgh_batch *batch) {
+    int64_t max_length = 0;
+    for (int64_t n = 0; n < batch->n_sequences; n++)
+        max_length = sgh_max(max_length, batch->offsets[n + 1] - batch->offsets[n]);
+    return max_length;
+}
+
 static int64_t count_wanted(const uint8_t *classes, int64_t n_classes) {
     int64_t count = 0;
     for (int64_t c = 0; c < n_classes; c++)

@@ -46,9 +46,7 @@ static void take_all_groups(sgh_sweep *sweep, const sgh_curvatures *out, sgh_are
 static sgh_status take_memory(sgh_sweep *sweep, const sgh_batch *batch, const sgh_curvatures *out,
                               sgh_arena *arena) {
     const sgh_model *model = sweep->model;
-    int64_t max_length = 0;
-    for (int64_t n = 0; n < batch->n_sequences; n++)
-        max_length = sgh_max(max_length, batch->offsets[n + 1] - batch->offsets[n]);
+    int64_t max_length = sgh_batch_max_length(batch);
     sgh_status status;
     do {
         take_all_groups(sweep, out, arena);

@@ -57,18 +57,20 @@ typedef struct kernel {
     bool (*runs_here)(void);
     const sgh_emission_kernel *f32, *f64;
     const sgh_double_kernel *doubles;
+    const sgh_filter_kernel *filters;
 } kernel;
 
 static const kernel KERNELS[] = {
 #ifdef SGH_X86
-    {"avx512", has_avx512, &sgh_avx512_f32, &sgh_avx512_f64, &sgh_avx512_double},
-    {"avx2", has_avx2, &sgh_avx2_f32, &sgh_avx2_f64, &sgh_avx2_double},
+    {"avx512", has_avx512, &sgh_avx512_f32, &sgh_avx512_f64, &sgh_avx512_double,
+     &sgh_avx512_filters},
+    {"avx2", has_avx2, &sgh_avx2_f32, &sgh_avx2_f64, &sgh_avx2_double, &sgh_avx2_filters},
 #endif
 #ifdef SGH_ARM
-    {"neon", always, &sgh_neon_f32, &sgh_neon_f64, &sgh_neon_double},
+    {"neon", always, &sgh_neon_f32, &sgh_neon_f64, &sgh_neon_double, &sgh_neon_filters},
 #endif
-    {"scalar", always, &sgh_scalar_f32, &sgh_scalar_f64, &sgh_scalar_double},
-    {NULL, NULL, NULL, NULL, NULL},
+    {"scalar", always, &sgh_scalar_f32, &sgh_scalar_f64, &sgh_scalar_double, &sgh_scalar_filters},
+    {.name = NULL},
 };
 
 static const kernel *find(const char *name) {
@@ -87,6 +89,11 @@ const char *sgh_available_kernel(int64_t rank) {
     for (const kernel *k = KERNELS; k->name; k++)
         if (k->runs_here() && rank-- == 0) return k->name;
     return NULL;
+}
+
+const sgh_filter_kernel *sgh_dispatch_filters(const char *name) {
+    const kernel *k = find(name);
+    return k ? k->filters : NULL;
 }
 
 sgh_status sgh_dispatch_bind(sgh_model *model) {

@@ -123,6 +123,18 @@ typedef struct sgh_double_kernel {
     double (*update_mean)(double *row, const double *target, double fraction, int64_t size);
 } sgh_double_kernel;
 
+#define SGH_MAX_LANES 16 /* floats in the widest vector */
+
+/* The loops of a filter bank. They may read and write SGH_MAX_LANES floats past a series. */
+typedef struct sgh_filter_kernel {
+    /* Set out[t] to the sum over k of weights[k] * series[shifts[k] + t]. */
+    void (*weighted_sum)(const float *series, const int64_t *shifts, const float *weights,
+                         int64_t n_terms, int64_t n_frames, float *out);
+    /* Set out[i] to the proportion of the values that exceed thresholds[i]. */
+    void (*proportions_above)(const float *values, int64_t n_values, const float *thresholds,
+                              int64_t n_thresholds, float *out);
+} sgh_filter_kernel;
+
 static inline int64_t sgh_span_work_size(const sgh_span *span) {
     return 2 * (span->stride + span->max_shift);
 }
@@ -140,6 +152,7 @@ static inline int64_t sgh_span_cache_bytes(const sgh_model *model, const sgh_spa
 
 #define SGH_DECLARE_KERNEL(name)                                                                   \
     extern const sgh_emission_kernel sgh_##name##_f32, sgh_##name##_f64;                           \
+    extern const sgh_filter_kernel sgh_##name##_filters;                                           \
     extern const sgh_double_kernel sgh_##name##_double
 
 SGH_DECLARE_KERNEL(scalar);
@@ -149,5 +162,8 @@ SGH_DECLARE_KERNEL(neon);
 
 /* Point the model to the kernel that its spec names, or to the default one. */
 sgh_status sgh_dispatch_bind(sgh_model *model);
+
+/* The filter loops of the named kernel, or of the default one for NULL. NULL if it cannot run. */
+const sgh_filter_kernel *sgh_dispatch_filters(const char *name);
 
 #endif

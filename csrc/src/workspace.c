@@ -43,6 +43,7 @@ void sgh_workspace_free(sgh_workspace *workspace) {
     free(workspace->trellis_arena.memory);
     free(workspace->training_arena.memory);
     free(workspace->sweep_arena.memory);
+    free(workspace->filter_arena.memory);
     free(workspace);
 }
 

@@ -31,7 +31,7 @@ typedef struct sgh_task {
 } sgh_task;
 
 struct sgh_workspace {
-    sgh_arena scratch_arena, plan_arena, trellis_arena, training_arena, sweep_arena;
+    sgh_arena scratch_arena, plan_arena, trellis_arena, training_arena, sweep_arena, filter_arena;
     sgh_scratch scratch;
     sgh_task *tasks; /* one per span */
 
@@ -66,6 +66,9 @@ sgh_status sgh_workspace_take_alignment(sgh_workspace *workspace, const sgh_mode
                                         int64_t max_length, sgh_alignment *alignment);
 
 bool sgh_batch_is_valid(const sgh_batch *batch);
+
+/* The number of frames of the longest sequence, or 0 for an empty batch. */
+int64_t sgh_batch_max_length(const sgh_batch *batch);
 
 /* Assign each wanted pair of a sequence and a class to one of the workspace's tasks. */
 sgh_status sgh_batch_plan(const sgh_model *model, sgh_workspace *workspace, const sgh_batch *batch,

@@ -40,7 +40,9 @@
     DO(stream_score) \
     DO(stream_classify) \
     DO(accumulate) \
-    DO(curvature)
+    DO(curvature) \
+    DO(filter_outputs) \
+    DO(filter_proportions)
 /* clang-format on */
 
 #define SGH_CAPSULE "ssl_gmm_hmm._core.C_FUNCTIONS"
@@ -93,6 +95,8 @@ typedef struct sgh_function_list {
 #    define sgh_stream_classify (*sgh_stream_classify_pointer)
 #    define sgh_accumulate (*sgh_accumulate_pointer)
 #    define sgh_curvature (*sgh_curvature_pointer)
+#    define sgh_filter_outputs (*sgh_filter_outputs_pointer)
+#    define sgh_filter_proportions (*sgh_filter_proportions_pointer)
 
 #    include "ssl_gmm_hmm.h"
 

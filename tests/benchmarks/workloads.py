@@ -6,6 +6,7 @@ import numpy as np
 
 from ssl_gmm_hmm import HMMClassifier, criteria, optimizers
 from ssl_gmm_hmm.compute.engine import Engine
+from ssl_gmm_hmm.compute.filters import FilterBank
 from ssl_gmm_hmm.models.priors import Prior
 from ssl_gmm_hmm.training.objective import Objective
 
@@ -57,6 +58,23 @@ def fit(data):
     return lambda: HMMClassifier(5, 4, **settings).fit(X, y)
 
 
+def filter_features(data, n_filters=2000, per_filter=5):
+    """10,000 features, as MiniRocket has: 9 taps, and here 3 channels per filter."""
+    rng, n_channels = np.random.default_rng(0), data.frames.shape[1]
+    bank = FilterBank(
+        n_channels,
+        taps=rng.normal(size=(n_filters, 9)),
+        dilations=rng.integers(1, 6, n_filters),
+        channel_offsets=3 * np.arange(n_filters + 1),
+        channels=rng.integers(n_channels, size=3 * n_filters),
+        channel_weights=np.ones(3 * n_filters),
+        threshold_offsets=per_filter * np.arange(n_filters + 1),
+        thresholds=rng.normal(size=per_filter * n_filters),
+        unpadded=np.arange(n_filters) % 2,
+    )
+    return partial(bank.proportions, data.frames, data.offsets)
+
+
 WORKLOADS = {
     "score-hmm": lambda i: score(i.hmm, i.digits),
     "score-hmm-float64": lambda i: score(i.hmm, i.digits64),
@@ -87,5 +105,6 @@ WORKLOADS = {
     "step-entropy-cg": lambda i: step(i.hmm, hide_labels(i.digits, 2), "mmi-entropy", "cg"),
     "step-mmi-lbfgs": lambda i: step(i.hmm, i.digits, "mmi", "lbfgs"),
     "step-mmi-dem": lambda i: step(i.hmm, i.digits, "mmi", "dem"),
+    "filters": lambda i: filter_features(i.digits),
     "fit": lambda i: fit(i.digits),
 }
