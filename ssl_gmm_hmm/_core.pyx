@@ -13,6 +13,7 @@ from cpython.buffer cimport (
     PyBuffer_Release,
     PyObject_GetBuffer,
 )
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memset, strchr
 
@@ -59,22 +60,38 @@ cdef int check(c.sgh_status status) except -1:
     raise error(c.sgh_status_message(status).decode())
 
 
+cdef struct BufferNode:
+    Py_buffer view
+    BufferNode *next
+
+
 cdef class Buffers:
     """Holds the buffers of contiguous arrays of any shape, and releases them when it is freed."""
 
-    cdef Py_buffer views[16]
-    cdef int n_views
+    cdef BufferNode *head  # A linked list has no size limit, and never moves a Py_buffer.
 
     def __dealloc__(self):
-        for i in range(self.n_views):
-            PyBuffer_Release(&self.views[i])
+        cdef BufferNode *node
+        while self.head != NULL:
+            node = self.head
+            self.head = node.next
+            PyBuffer_Release(&node.view)
+            PyMem_Free(node)
 
     cdef void *take(
         self, array, int64_t count, const char *formats, int size, int flags=0
     ) except? NULL:
-        cdef Py_buffer *view = &self.views[self.n_views]
-        PyObject_GetBuffer(array, view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | flags)
-        self.n_views += 1
+        cdef BufferNode *node = <BufferNode *> PyMem_Malloc(sizeof(BufferNode))
+        if node == NULL:
+            raise MemoryError()
+        cdef Py_buffer *view = &node.view
+        try:
+            PyObject_GetBuffer(array, view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | flags)
+        except BaseException:
+            PyMem_Free(node)
+            raise
+        node.next = self.head
+        self.head = node
         cdef const char *code = view.format + (view.format[0] in b"=<")
         if view.itemsize != size or strchr(formats, code[0]) == NULL:
             raise TypeError(f"an array has the wrong type of items, {view.format.decode()!r}")

@@ -1,5 +1,6 @@
 """The bank of dilated filters, on each kernel, against plain NumPy."""
 
+import sys
 import tracemalloc
 from dataclasses import replace
 from itertools import pairwise
@@ -98,7 +99,7 @@ def test_thresholds_taken_from_the_outputs_split_them_exactly(kernel):
 
 
 def test_a_long_sequence_needs_no_array_of_frames_by_filters(kernel):
-    bank, frames = integer_bank(3), integer_frames(70_001)
+    bank, frames = integer_bank(3, n_filters=8), integer_frames(70_001)
     tracemalloc.start()
     found = bank.proportions(frames, [0, len(frames)])
     peak = tracemalloc.get_traced_memory()[1]
@@ -158,3 +159,15 @@ def test_bad_offsets_and_sizes_are_refused():
         bank.proportions(frames, OFFSETS, 0)
     with pytest.raises(ValueError, match="7 items"):
         _core.filter_proportions(bank, frames, OFFSETS, 1, np.empty(7, np.float32))
+
+
+def test_the_binding_releases_its_buffers_also_after_an_error():
+    bank, frames = integer_bank(), integer_frames()
+    outputs = np.empty((len(bank.taps), len(frames)), np.float32)
+    before = sys.getrefcount(frames), sys.getrefcount(bank.taps)
+    _core.filter_outputs(bank, frames, OFFSETS, outputs)
+    for refused in (None, outputs.T, outputs[1:], outputs.astype(float)):
+        with pytest.raises((TypeError, ValueError)):
+            _core.filter_outputs(bank, frames, OFFSETS, refused)
+    after = sys.getrefcount(frames), sys.getrefcount(bank.taps)
+    assert after == before
