@@ -1,5 +1,6 @@
 /* The choice of kernel, from the CPU, the operating system and the environment. */
 #define _CRT_SECURE_NO_WARNINGS /* MSVC objects to getenv */
+#define _DARWIN_C_SOURCE 1      /* macOS declares sysctlbyname with BSD types */
 
 #include <stdlib.h>
 #include <string.h>
@@ -43,9 +44,29 @@ static bool x86_has(unsigned features, unsigned registers) {
 
 static bool has_avx2(void) { return x86_has(1u << 5, 0x06); }
 
+#    ifdef __APPLE__
+#        include <sys/sysctl.h>
+
+/* macOS enables the AVX-512 registers only at a thread's first use of them, so XCR0 cannot tell,
+ * and the system must be asked. Before Darwin 21.3 (macOS 12.2), a signal could corrupt the mask
+ * registers, so those releases get AVX2. */
+static inline bool darwin_supports_avx512(void) {
+    int supported = 0;
+    char release[64] = {0}, *end;
+    size_t size = sizeof supported;
+    if (sysctlbyname("hw.optional.avx512f", &supported, &size, NULL, 0) != 0) return false;
+    size = sizeof release - 1;
+    if (sysctlbyname("kern.osrelease", release, &size, NULL, 0) != 0) return false;
+    long major = strtol(release, &end, 10), minor = *end == '.' ? strtol(end + 1, NULL, 10) : 0;
+    return supported && (major > 21 || (major == 21 && minor >= 3));
+}
+#    endif
+
 static bool has_avx512(void) {
 #    ifdef SGH_EMULATE_AVX512
     return true;
+#    elif defined(__APPLE__)
+    return x86_has(1u << 5 | 1u << 16, 0x06) && darwin_supports_avx512();
 #    else
     return x86_has(1u << 5 | 1u << 16, 0xe6);
 #    endif
