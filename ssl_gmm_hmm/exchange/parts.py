@@ -143,7 +143,8 @@ def warn_of_priors(model: Model, format: str) -> None:
     priors = model.priors.values
     if not np.allclose(priors, priors[0], rtol=1e-6, atol=0):
         warnings.warn(
-            f"{format} keeps class priors in the language model, so the file lacks them (they run "
-            f"from {priors.min():.3g} to {priors.max():.3g}); its likelihoods are unaffected",
+            f"the file lacks the class priors, which run from {priors.min():.3g} to "
+            f"{priors.max():.3g}: its likelihoods are the same, but {format}'s decisions may "
+            "differ from this classifier's unless its language model has those priors",
             stacklevel=3,
         )
