@@ -5,11 +5,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hmmlearn.hmm import GMMHMM
 
 from ssl_gmm_hmm.compute.engine import Engine
 
 from .cases import assert_close, chunk, random_model, random_sequences
+
+GMMHMM = pytest.importorskip("hmmlearn.hmm").GMMHMM
 
 
 @cache
