@@ -13,6 +13,7 @@ from ..data.joining import check_front_end
 from ..data.labels import find
 from ..models import Model
 from ..models.sampling import sample
+from .wrappers import warn_if_marker_is_a_class
 
 
 class Predictor(ClassifierMixin, BaseEstimator):
@@ -201,6 +202,8 @@ class Predictor(ClassifierMixin, BaseEstimator):
 
     def _dataset(self, X: Any, y: Any, lengths: Any, sample_weight: Any, symbols: bool) -> Dataset:
         if not isinstance(X, Dataset):
+            if y is not None:
+                warn_if_marker_is_a_class(self.unlabeled)
             return self._read(X, y, lengths, sample_weight, symbols)
         if lengths is not None:
             raise ValueError("a Dataset has its own lengths; leave out lengths=")
