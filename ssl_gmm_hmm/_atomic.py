@@ -3,10 +3,16 @@
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+# Windows cannot replace a file that another process has open, such as a checkpoint that is being
+# read. These are the seconds to wait before each new attempt, about 10 in all.
+_RETRY_DELAYS = (0.01, 0.02, 0.05, 0.1, 0.2, *[0.5] * 20)
+_IS_WINDOWS = os.name == "nt"
 
 
 @contextmanager
@@ -37,7 +43,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         with suppress(FileNotFoundError):
             shutil.copymode(target, temporary)
-        os.replace(temporary, target)
+        _replace(temporary, target)
     except OSError as error:
         if error.errno is not None and error.filename in (None, str(temporary)):
             raise OSError(error.errno, error.strerror, os.fspath(path)) from error
@@ -45,3 +51,12 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _replace(source: Path, target: Path) -> None:
+    for delay in _RETRY_DELAYS if _IS_WINDOWS else ():
+        with suppress(PermissionError):
+            os.replace(source, target)
+            return
+        time.sleep(delay)
+    os.replace(source, target)

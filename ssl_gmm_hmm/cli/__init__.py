@@ -18,6 +18,7 @@ from typing import Any, NoReturn
 from .._version import __version__
 from . import align, demo, evaluate, export, features, import_, inspect, predict, train
 from .output import tell
+from .windows import expand_wildcards, is_closed_pipe
 
 __all__ = ["main"]
 
@@ -89,17 +90,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help(sys.stderr)
         return 2
     args = parser.parse_args(arguments)
+    expand_wildcards(args)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         _run(args)
-    except BrokenPipeError:  # The reader, such as `head`, has closed the pipe on purpose.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except KeyboardInterrupt:
         tell("ssl-gmm-hmm: interrupted")
         return 130
     except (ValueError, OSError, ImportError, MemoryError) as error:
+        if is_closed_pipe(error):  # The reader, such as `head`, has closed it on purpose.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         if os.environ.get("SSL_GMM_HMM_TRACEBACK"):
             raise
         tell(f"ssl-gmm-hmm: error: {_describe(error)}")
