@@ -1,6 +1,7 @@
 """Print which frames each state takes, under an example's label or else its predicted class.
 
 Each row is a run of one state. Frames count from 0, and end_frame is the first after the run.
+They count from the start of the recording, also if its silent margins were trimmed.
 
 examples:
   ssl-gmm-hmm align words.npz test.csv
@@ -9,7 +10,7 @@ examples:
 
 import argparse
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import count, groupby
 from typing import Any
 
 from .flags import add_model_arguments
@@ -27,11 +28,12 @@ def run(args: argparse.Namespace) -> None:
     from .inputs import model_and_data, pieces
 
     classifier, data = model_and_data(args)
-    rows = (row for piece in pieces(args, data) for row in _rows(classifier, piece))
+    offsets = (args.first_frames.get(position, 0) for position in count())
+    rows = (row for piece in pieces(args, data) for row in _rows(classifier, piece, offsets))
     write_table(args, ["id", "class", "state", "start_frame", "end_frame"], rows)
 
 
-def _rows(classifier: Any, data: Any) -> Iterator[tuple[Any, ...]]:
+def _rows(classifier: Any, data: Any, offsets: Iterator[int]) -> Iterator[tuple[Any, ...]]:
     from .inputs import example_ids
 
     labels = data.y
@@ -39,11 +41,11 @@ def _rows(classifier: Any, data: Any) -> Iterator[tuple[Any, ...]]:
         labels[~data.labeled] = classifier.predict(data.subset(~data.labeled)).tolist()
     paths = classifier.align(data.with_labels(labels, unlabeled=None))
     for name, label, path in zip(example_ids(data), labels, paths, strict=True):
-        yield from ((name, label, *span) for span in _runs(path.tolist()))
+        yield from ((name, label, *span) for span in _runs(path.tolist(), next(offsets)))
 
 
-def _runs(path: list[int]) -> Iterator[tuple[int, int, int]]:
-    end = 0
+def _runs(path: list[int], first_frame: int) -> Iterator[tuple[int, int, int]]:
+    end = first_frame
     for state, frames in groupby(path):
         start, end = end, end + len(list(frames))
         yield state, start, end

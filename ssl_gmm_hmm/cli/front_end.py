@@ -33,14 +33,31 @@ FRONT_END: dict[str, dict[str, Any]] = {
         "help": "one vector per example: 3-4-3 means and log duration",
     },
     "context": _SECONDS | {"help": "with --segmental, one more region on each side"},
+    "trim_silence": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "drop silence and steady noise at both ends of audio (on with --auto)",
+    },
+    "normalize_gain": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "scale each recording to one level (on with --auto)",
+    },
+    "encoder": {
+        "metavar": "NAME_OR_FOLDER",
+        "help": "take frames from a pretrained speech encoder, such as "
+        "facebook/wav2vec2-base-960h or openai/whisper-tiny; a name is downloaded if need be",
+    },
+    "encoder_layer": _COUNT | {"help": "from 1 (Whisper: the last; others: at 60%% of the depth)"},
 }
 
 
 def typed_front_end(args: argparse.Namespace) -> "FrontEnd | None":
     """Return the front end that the typed flags describe, or None if none was typed."""
-    from ..features import FrontEnd  # Importing NumPy at the top would slow down --help.
+    from ..features import FrontEnd, download_encoder  # Imported late, to keep --help instant.
 
     settings = {name: value for name, value in vars(args).items() if name in FRONT_END}
     if "features" in settings:
         settings["kind"] = settings.pop("features")
-    return FrontEnd(**settings) if settings else None
+    front_end = FrontEnd(**settings) if settings else None
+    if front_end and front_end.encoder:
+        download_encoder(front_end.encoder)  # To type a name is to ask for it.
+    return front_end

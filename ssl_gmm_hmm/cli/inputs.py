@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..data import Dataset
-from ..io import read_dataset
 from ..io.labels import label_text
+from ..io.read import read_with_offsets
 from .flags import FILES, TABLES, typed
 from .front_end import typed_front_end
 from .output import check_output, tell
@@ -45,6 +45,7 @@ def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `read_dataset`."""
     return typed(args, TABLES | FILES) | {
         "front_end": typed_front_end(args),
+        "auto": getattr(args, "auto", False),
         "n_jobs": args.n_jobs,
         "verbose": not args.quiet,
     }
@@ -54,7 +55,8 @@ def read_data(
     args: argparse.Namespace, paths: list[str], like: Any = None, **changes: Any
 ) -> Dataset:
     """Read `paths` as the flags say, and tell what they held."""
-    data = read_dataset(paths, like=like, **reading_keywords(args) | changes)
+    data, offsets = read_with_offsets(paths, like=like, **reading_keywords(args) | changes)
+    args.first_frames = offsets  # `align` counts frames from the start of the recording.
     if not args.quiet:
         (tally := Tally()).add(data)
         tell(f"read {paths[0]}{f' and {len(paths) - 1} more' if paths[1:] else ''}: {tally}")

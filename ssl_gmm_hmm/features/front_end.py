@@ -1,19 +1,21 @@
 """The front end: the settings that turn a recording into examples. A model file stores them."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import cepstra, transforms
+from . import cepstra, encoder_files, encoders, silence, transforms
 from .segmental import cut_frames, segmental_vectors
 
 _VERSION = 1
 _CHOICES = {
-    "kind": ("mfcc", "plp", "fbank", "stored"),
+    "kind": ("mfcc", "plp", "fbank", "stored", "encoder"),
     "energy": ("log", "c0", "none"),
     "normalize": ("none", "mean", "mean-variance"),
 }
@@ -26,7 +28,12 @@ _RANGES: dict[str, tuple[Any, float, float]] = {
     "preemphasis": (float, 0.0, 1.0),
     "deltas": (int, 0, 3),
     "context": (float, 0.0, 10.0),
+    "encoder_layer": (int, 1, 1000),
 }
+# These are recorded only when in use, so that a record without them equals that of an old file.
+_AUDIO_ONLY = ("trim_silence", "normalize_gain", "encoder", "encoder_layer", "encoder_checksum")
+_FILTERBANK_ONLY = ("n_filters", "n_ceps", "energy", "preemphasis", "remove_dc")
+_NORMAL_LEVEL = 0.1  # The root mean square of the loudest stretch, after gain normalization.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,8 +42,9 @@ class FrontEnd:
 
     Parameters
     ----------
-    kind : {"mfcc", "plp", "fbank", "stored"}
-        ``"stored"`` is for frames that were computed elsewhere.
+    kind : {"mfcc", "plp", "fbank", "stored", "encoder"}
+        ``"stored"`` is for frames that were computed elsewhere. ``"encoder"`` follows from
+        `encoder`.
     sample_rate : int, optional
         Audio at a higher rate is resampled, at a lower one refused. By default, the audio's own.
     frame_length, frame_shift : float
@@ -54,11 +62,24 @@ class FrontEnd:
     normalize : {"none", "mean", "mean-variance"}
         Over each whole recording, before deltas are added and segments are cut.
     deltas : int, optional
-        1 appends deltas, 2 also delta-deltas. By default 2, but 0 if stored or segmental.
+        1 appends deltas, 2 also delta-deltas. By default 2, but 0 if segmental, stored or
+        from an encoder.
     segmental : bool
         Make each example one vector: three region means and the log duration.
     context : float
         With `segmental`, seconds of one more region on each side.
+    trim_silence : bool, optional
+        Drop the silence or steady noise at both ends of a recording. The readers do not trim a
+        recording that has segments. By default off, but on under ``read_dataset(auto=True)``.
+    normalize_gain : bool, optional
+        Scale each recording to one level. The default is as for `trim_silence`.
+    encoder : str or path, optional
+        Take a frame every 20 ms from this pretrained speech encoder: a folder, or a name on the
+        Hugging Face Hub that `download_encoder` has fetched. It needs the ``encoder`` extra.
+    encoder_layer : int, optional
+        Counted from 1. By default Whisper's last, and in other encoders that at 60% of the depth.
+    encoder_checksum : str, optional
+        Refuse an encoder with other weights. `to_dict` fills it in.
 
     Examples
     --------
@@ -85,13 +106,18 @@ class FrontEnd:
     deltas: int | None = None
     segmental: bool = False
     context: float = 0.0
+    trim_silence: bool | None = None
+    normalize_gain: bool | None = None
+    encoder: str | None = None
+    encoder_layer: int | None = None
+    encoder_checksum: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise ValueError(f"{name} must be one of {', '.join(choices)}, got {value!r}")
         for name, (number, low, high) in _RANGES.items():
-            if (value := getattr(self, name)) is None and name in ("sample_rate", "deltas"):
+            if (value := getattr(self, name)) is None and getattr(FrontEnd, name) is None:
                 continue
             if not isinstance(value, (int, number, np.integer)) or not low <= value <= high:
                 what = "a whole number" if number is int else "a number"
@@ -101,6 +127,30 @@ class FrontEnd:
             raise ValueError(f"n_ceps={self.n_ceps} must be less than n_filters={self.n_filters}")
         if self.context and not self.segmental:
             raise ValueError("context applies to segmental vectors only")
+        for name in ("trim_silence", "normalize_gain"):
+            if (value := getattr(self, name)) not in (None, False, True):
+                raise ValueError(f"{name} must be True or False, got {value!r}")
+            object.__setattr__(self, name, None if value is None else bool(value))
+        if self.kind == "stored" and (used := [n for n in _AUDIO_ONLY if getattr(self, n)]):
+            raise ValueError(f"{used[0]} needs audio, but these are stored features")
+        if self.encoder is not None:
+            self._set_up_encoder()
+        elif self.kind == "encoder" or self.encoder_layer or self.encoder_checksum:
+            raise ValueError("name the encoder that these settings are for")
+
+    def _set_up_encoder(self) -> None:
+        if not isinstance(self.encoder, str | os.PathLike) or not self.encoder:
+            raise ValueError(f"encoder must be a name or a folder, got {self.encoder!r}")
+        shift = encoders.HOP / encoders.SAMPLE_RATE
+        implied = {"kind": "encoder", "frame_shift": shift}
+        for name in ("kind", "frame_shift", "frame_length", *_FILTERBANK_ONLY):
+            if getattr(self, name) not in (getattr(FrontEnd, name), implied.get(name)):
+                raise ValueError(f"{name}={getattr(self, name)} does not apply to an encoder")
+        name = os.fspath(self.encoder)
+        is_new_folder = self.encoder_checksum is None and os.path.isdir(name)
+        implied["encoder"] = os.path.abspath(name) if is_new_folder else name
+        for name, value in implied.items():
+            object.__setattr__(self, name, value)
 
     def frames(self, samples: ArrayLike, sample_rate: int) -> np.ndarray:
         """Compute a recording's frames.
@@ -120,8 +170,42 @@ class FrontEnd:
             raise ValueError("this front end is for stored features, and cannot take audio")
         if self.sample_rate is None:
             return replace(self, sample_rate=sample_rate).frames(samples, sample_rate)
-        signal = _resample(_as_signal(samples), sample_rate, self.sample_rate)
-        return self.transform(self._static_frames(signal, self.sample_rate).astype(np.float32))
+        rate = min(self.sample_rate, encoders.SAMPLE_RATE) if self.encoder else self.sample_rate
+        signal = _as_signal(samples)
+        _check_rate(sample_rate, rate)
+        start, end = self._kept_samples(signal, sample_rate)
+        signal = _resample(signal[start:end], sample_rate, rate)
+        if self.normalize_gain and (level := silence.level(signal, rate)):
+            signal = signal.astype(np.float64) * (_NORMAL_LEVEL / level)
+        if self.encoder:
+            signal = _resample(signal, rate, encoders.SAMPLE_RATE)
+            return self.transform(encoders.encode(signal, *self._encoder_folder_and_layer()))
+        return self.transform(self._static_frames(signal, rate).astype(np.float32))
+
+    def kept_span(self, samples: ArrayLike, sample_rate: int) -> tuple[float, float]:
+        """Find the part of a recording that `frames` covers: all of it, unless `trim_silence`.
+
+        Parameters
+        ----------
+        samples : array of shape (n_samples,)
+        sample_rate : int
+            Of `samples`, in Hz.
+
+        Returns
+        -------
+        start, end : float
+            In seconds.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from ssl_gmm_hmm.features import FrontEnd
+        >>> samples = np.pad(np.sin(np.arange(4000.0)), 8000)
+        >>> FrontEnd(trim_silence=True).kept_span(samples, 8000)
+        (1.0, 1.5)
+        """
+        start, end = self._kept_samples(_as_signal(samples), sample_rate)
+        return start / sample_rate, end / sample_rate
 
     def transform(self, frames: ArrayLike) -> np.ndarray:
         """Normalize a recording's static frames, and append their deltas.
@@ -153,9 +237,11 @@ class FrontEnd:
         list of arrays of shape (n_segment_frames, n_dims)
             With `segmental`, each has one frame.
         """
+        if self.trim_silence and spans is not None:
+            raise ValueError("times do not apply to trimmed frames; use trim_silence=False")
         shift, offset = self.frame_shift, 0.0
         if self.kind != "stored":
-            if self.sample_rate:
+            if self.sample_rate and not self.encoder:
                 shift = self._window_and_hop(self.sample_rate)[1] / self.sample_rate
             # A frame stands for one frame shift of time at the center of its window.
             offset = (self.frame_length - shift) / 2
@@ -172,7 +258,13 @@ class FrontEnd:
         dict
             Values that JSON can hold, with a format version.
         """
-        return {"version": _VERSION, **asdict(self), "deltas": self._delta_order()}
+        settings = {"version": _VERSION, **asdict(self), "deltas": self._delta_order()}
+        if self.encoder and not (self.encoder_layer and self.encoder_checksum):
+            folder, settings["encoder_layer"] = self._encoder_folder_and_layer()
+            settings["encoder_checksum"] = encoder_files.checksum(folder)
+        unused = [name for name in _AUDIO_ONLY if not settings[name]]
+        unused += _FILTERBANK_ONLY if self.encoder else ()
+        return {name: value for name, value in settings.items() if name not in unused}
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> "FrontEnd":
@@ -200,7 +292,22 @@ class FrontEnd:
     def _delta_order(self) -> int:
         if self.deltas is not None:
             return self.deltas
-        return 0 if self.segmental or self.kind == "stored" else 2
+        return 0 if self.segmental or self.kind in ("stored", "encoder") else 2
+
+    def _kept_samples(self, signal: np.ndarray, rate: int) -> tuple[int, int]:
+        if not self.trim_silence:
+            return 0, len(signal)
+        start, end = silence.sound_span(signal, rate)
+        window, hop = self._window_and_hop(rate)
+        # Keep at least one frame, also after resampling.
+        start = max(0, min(start, len(signal) - window - hop))
+        return start, min(max(end, start + window + hop), len(signal))
+
+    def _encoder_folder_and_layer(self) -> tuple[Path, int]:
+        folder = encoder_files.encoder_folder(str(self.encoder))
+        if self.encoder_checksum not in (None, encoder_files.checksum(folder)):
+            raise ValueError(f"the encoder in {folder} has other weights than the recorded one")
+        return folder, self.encoder_layer or encoders.default_layer(folder)
 
     def _window_and_hop(self, rate: int) -> tuple[int, int]:
         return round(self.frame_length * rate), max(1, round(self.frame_shift * rate))
@@ -249,9 +356,7 @@ def _as_signal(samples: ArrayLike) -> np.ndarray:
     return signal
 
 
-def _resample(signal: np.ndarray, rate: int, target: int) -> np.ndarray:
-    if rate == target:
-        return signal
+def _check_rate(rate: int, target: int) -> None:
     if rate < target:
         raise ValueError(
             f"the audio is at {rate} Hz and lacks the upper band of a {target} Hz front end; "
@@ -259,6 +364,11 @@ def _resample(signal: np.ndarray, rate: int, target: int) -> np.ndarray:
         )
     if rate > _RANGES["sample_rate"][2]:
         raise ValueError(f"a sample rate of {rate} Hz is not that of audio")
+
+
+def _resample(signal: np.ndarray, rate: int, target: int) -> np.ndarray:
+    if rate == target:
+        return signal
     from scipy.signal import resample_poly  # It is slow to import, and rarely needed.
 
     common = math.gcd(rate, target)

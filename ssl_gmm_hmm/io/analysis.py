@@ -5,6 +5,7 @@ import signal
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
 from pathlib import Path
 
 from ..compute.threads import count_threads, map_in_order
@@ -25,15 +26,20 @@ def analyze(audio: Audio, front_end: FrontEnd, channel: int | None, origin: Path
         raise problem(origin, None, f"has {n_channels} channels, so no channel {channel}")
     picked = slice(channel - 1, channel) if channel and n_channels > 1 else slice(None)
     with blaming(origin):
-        frames = front_end.frames(audio.samples[:, picked].mean(axis=1), rate)
-    return Analysis(frames, rate, n_samples / rate, n_channels)
+        samples = audio.samples[:, picked].mean(axis=1)
+        frames = front_end.frames(samples, rate)
+        # Where trimming is not ruled out, find the margins, so that a note can tell of them.
+        finder = replace(front_end, trim_silence=front_end.trim_silence is not False)
+        sound = finder.kept_span(samples, rate)
+    return Analysis(frames, rate, n_samples / rate, n_channels, front_end, sound)
 
 
 def analyze_files(
     paths: Sequence[Path], front_end: FrontEnd, channel: int | None, n_jobs: int | None
 ) -> Generator[Analysis, None, None]:
     """Yield each file's analysis, in order. The filterbank holds the GIL, hence processes."""
-    n_workers = min(count_threads(n_jobs), _MOST_WORKERS)
+    # An encoder has threads of its own, and each process would load a copy of it.
+    n_workers = 1 if front_end.encoder else min(count_threads(n_jobs), _MOST_WORKERS)
     groups = list(_groups(paths)) if n_workers > 1 else []
     if len(groups) < _FEWEST_GROUPS:
         yield from (analyze(read_audio(path), front_end, channel, path) for path in paths)

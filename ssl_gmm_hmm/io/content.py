@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..features import FrontEnd
 from .files import PathLike
 from .notes import Notes
 from .options import ReadOptions
@@ -34,6 +35,8 @@ class Analysis(NamedTuple):
     sample_rate: int
     duration: float
     n_channels: int
+    front_end: FrontEnd
+    sound: tuple[float, float]  # the start and end of what lies between its silent margins
 
 
 class Recording(NamedTuple):
@@ -76,6 +79,7 @@ class Examples(NamedTuple):
     weights: np.ndarray | None = None
     front_end: dict[str, Any] | None = None  # as the file records it
     is_finished: bool = False  # whether the front end of this read has been applied
+    first_frame: int = 0  # in their recording, if silence was trimmed from its start
 
 
 def letters(texts: Sequence[str]) -> tuple[np.ndarray, list[int]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,21 +37,26 @@ class Pipeline:
         self._format, self._notes = schema.options.format, Notes()
         self._segments = SegmentIndex(schema.options, self._notes)
         self._record: dict[str, Any] | None = None
+        #: The frames that trimming took from the start of a recording, by the example's position.
+        self.first_frames: dict[int, int] = {}
 
     def datasets(self, sources: Sequence[PathLike | list[Entry]]) -> Iterator[Dataset]:
         """Yield the sources' examples, a file or an archive entry at a time."""
-        options, first = self._schema.options, None
+        options, first, n_examples = self._schema.options, None, 0
         given = LabelList(options.labels, options.encoding) if options.labels else None
         for source in sources:
             beside = None if given or isinstance(source, list) else labels_beside(source)
             label_list = LabelList(beside, options.encoding) if beside else given
-            for origin, part, record in self._assembled(source):
+            for origin, part, record, first_frame in self._assembled(source):
                 part = label_list.annotate(part, origin) if label_list else part
                 with blaming(origin):
                     part = with_final_labels(part, record, self._schema.options, self._notes)
                     part = matched(part, first)
                 if len(part):
                     first = first or part
+                    if first_frame:
+                        self.first_frames[n_examples] = first_frame
+                    n_examples += len(part)
                     yield part
         self._notes.tell_counts()
         if first is None:
@@ -59,20 +65,22 @@ class Pipeline:
         if given:
             given.check()
 
-    def _assembled(self, source: PathLike | list[Entry]) -> Iterator[tuple[PathLike, Dataset, Any]]:
-        """Yield each part's origin, its examples, and the front end that its file records."""
+    def _assembled(
+        self, source: PathLike | list[Entry]
+    ) -> Iterator[tuple[PathLike, Dataset, Any, int]]:
+        """Yield each part's origin, its examples, its file's front end, and its first frame."""
         if not isinstance(source, list) and is_sharded(source):
             shards = ShardedDataset(source)
             with blaming(source):
                 self._schema = check_shards(shards, self._schema, self._notes)
-            yield source, shards, shards.front_end
+            yield source, shards, shards.front_end, 0
             return
         for examples in self._source(source):
             with blaming(examples.origin):
                 examples, self._schema = apply_front_end(examples, self._schema, self._notes)
                 self._record = self._record or self._schema.record()
                 part = as_dataset(examples, self._record)
-            yield examples.origin, part, examples.front_end
+            yield examples.origin, part, examples.front_end, examples.first_frame
 
     def _source(self, source: PathLike | list[Entry]) -> Iterator[Examples]:
         if isinstance(source, list):
@@ -104,7 +112,10 @@ class Pipeline:
                 yield from self._file(entry.path, own, entry)
                 if own == "audio":  # The first recording has settled the sample rate.
                     rest = [entry.path for entry, own in files[index + 1 :] if own == "audio"]
-                    settings = self._schema.settled()[0], self._schema.options.channel, self._n_jobs
+                    front_end = self._schema.settled()[0]
+                    if self._schema.findings.get("segmented"):
+                        front_end = replace(front_end, trim_silence=False)
+                    settings = front_end, self._schema.options.channel, self._n_jobs
                     analyses = stack.enter_context(closing(analyze_files(rest, *settings)))
 
     def _file(self, path: PathLike, format: str, entry: Entry | None = None) -> Iterator[Examples]:

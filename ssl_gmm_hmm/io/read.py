@@ -22,6 +22,7 @@ def read_dataset(
     *,
     front_end: FrontEnd | None = None,
     like: Any = None,
+    auto: bool = False,
     n_jobs: int | None = None,
     verbose: bool = False,
     **options: Any,
@@ -37,6 +38,9 @@ def read_dataset(
         By default audio becomes 39-dimensional MFCC, and stored features stay as they are.
     like : fitted estimator or Dataset, optional
         Read as its data were read: with the same front end, columns and label map.
+    auto : bool
+        Trim the silent margins of audio and normalize its gain, as ``train --auto`` does. Other
+        data, a recorded front end, and what `front_end` says of these two stay as they are.
     n_jobs : int, optional
         Processes for many audio files; -1 is all cores. They import the calling script anew, so
         it needs the usual ``if __name__ == "__main__"``.
@@ -61,8 +65,22 @@ def read_dataset(
     >>> data.frames.shape, data.y.tolist()
     ((3, 2), ['i', 'a', None])
     """
-    schema = Schema.start(ReadOptions(**options), front_end, like)
-    return _joined(_parts(source, schema, n_jobs, verbose))
+    return read_with_offsets(source, front_end, like, auto, n_jobs, verbose, **options)[0]
+
+
+def read_with_offsets(
+    source: PathLike | Sequence[PathLike],
+    front_end: FrontEnd | None = None,
+    like: Any = None,
+    auto: bool = False,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+    **options: Any,
+) -> tuple[Dataset, dict[int, int]]:
+    """Return what `read_dataset` does, and by position the first frames of trimmed examples."""
+    schema = Schema.start(ReadOptions(**options), front_end, like, auto)
+    pipeline = Pipeline(schema, n_jobs, verbose)
+    return _joined(pipeline.datasets(_sources(source, schema))), pipeline.first_frames
 
 
 def iter_datasets(
@@ -70,6 +88,7 @@ def iter_datasets(
     *,
     front_end: FrontEnd | None = None,
     like: Any = None,
+    auto: bool = False,
     n_jobs: int | None = None,
     verbose: bool = False,
     **options: Any,
@@ -78,7 +97,7 @@ def iter_datasets(
 
     Parameters
     ----------
-    source, front_end, like, n_jobs, verbose, **options
+    source, front_end, like, auto, n_jobs, verbose, **options
         As for `read_dataset`.
 
     Yields
@@ -86,7 +105,8 @@ def iter_datasets(
     Dataset
         In memory. All have the same features, and each has the classes that occur in it.
     """
-    parts = _parts(source, Schema.start(ReadOptions(**options), front_end, like), n_jobs, verbose)
+    schema = Schema.start(ReadOptions(**options), front_end, like, auto)
+    parts = Pipeline(schema, n_jobs, verbose).datasets(_sources(source, schema))
     return (block for part in parts for block in part.blocks())
 
 
@@ -134,8 +154,8 @@ def _joined(parts: Iterable[Dataset]) -> Dataset:
     return data.rename_classes(numbers) if numbers else data
 
 
-def _parts(source: Any, schema: Schema, n_jobs: int | None, verbose: bool) -> Iterator[Dataset]:
+def _sources(source: Any, schema: Schema) -> list[Any]:
     sources: list[Any] = [source] if isinstance(source, str | os.PathLike) else list(source)
     if schema.options.format is None and all(format_by_name(s) == "audio" for s in sources):
         sources = [[Entry(Path(path), stem(path)) for path in sources]]  # to share the workers
-    return Pipeline(schema, n_jobs, verbose).datasets(sources)
+    return sources

@@ -25,6 +25,8 @@ class Schema:
         JSON values that a model keeps. "table" holds the roles of the columns, and
         "manifest_label" a manifest's label column. "sequences" tells whether examples are
         sequences, "segmented" whether recordings are cut, and "words" whether symbols are words.
+    auto : bool
+        Whether audio is trimmed and normalized for gain, unless the front end says otherwise.
     """
 
     options: ReadOptions
@@ -32,14 +34,17 @@ class Schema:
     like: Any = None
     is_settled: bool = False
     findings: Mapping[str, Any] = field(default_factory=dict)
+    auto: bool = False
 
     @staticmethod
-    def start(options: ReadOptions, front_end: FrontEnd | None, like: Any = None) -> "Schema":
+    def start(
+        options: ReadOptions, front_end: FrontEnd | None, like: Any = None, auto: bool = False
+    ) -> "Schema":
         """The schema before the first file."""
         options = replace(options, unlabeled=-1 if options.marker == "-1" else options.marker)
         if (renames := options.map_labels) is not None:
             options = replace(options, map_labels=read_label_map(renames, options.encoding))
-        schema = Schema(options, front_end, like)
+        schema = Schema(options, front_end, like, auto=auto and like is None)
         if record := schema.expected("front_end_", "front_end"):
             schema = schema.following(record)
         if schema.options.marker in map(label_text, getattr(like, "classes_", ())):
@@ -73,6 +78,11 @@ class Schema:
         front_end = replace(self.front_end or FrontEnd(), **settings)
         return front_end, replace(self, front_end=front_end, is_settled=True)
 
+    def audio_defaults(self) -> dict[str, bool]:
+        """The settings that `auto` adds to a front end for audio."""
+        names = ("trim_silence", "normalize_gain") if self.auto else ()
+        return {name: True for name in names if getattr(self.front_end, name, None) is None}
+
     def wants_sequences(self, default: bool) -> bool:
         """Whether the rows of a bare matrix are the frames of one sequence, or examples."""
         segmental = self.front_end is not None and self.front_end.segmental
@@ -92,6 +102,12 @@ def differences(asked: FrontEnd, recorded: FrontEnd) -> str:
     """The settings of `recorded` that contradict `asked`, in words."""
     if recorded.kind == "stored":
         asked = replace(asked, kind="stored", frame_shift=recorded.frame_shift)
+    if asked.encoder == recorded.encoder:
+        asked = replace(asked, encoder_layer=asked.encoder_layer or recorded.encoder_layer)
     ours = replace(asked, sample_rate=asked.sample_rate or recorded.sample_rate).to_dict()
     theirs = recorded.to_dict()
-    return ", ".join(f"{k}={theirs[k]} and not {v}" for k, v in ours.items() if v != theirs[k])
+    for name in ("trim_silence", "normalize_gain"):  # A record leaves these out if they are off.
+        if (value := getattr(asked, name)) is not None:
+            ours[name], theirs[name] = value, name in theirs
+    shared = [name for name in ours if name in theirs]
+    return ", ".join(f"{k}={theirs[k]} and not {ours[k]}" for k in shared if ours[k] != theirs[k])

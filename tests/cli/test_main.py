@@ -9,6 +9,7 @@ import pytest
 
 from ssl_gmm_hmm import HMMClassifier
 from ssl_gmm_hmm.cli import COMMANDS, build_parser, flags, train
+from ssl_gmm_hmm.cli.front_end import FRONT_END
 from ssl_gmm_hmm.features import FrontEnd
 from ssl_gmm_hmm.io.formats import FORMAT_NAMES
 from ssl_gmm_hmm.io.options import ReadOptions
@@ -36,7 +37,8 @@ def test_every_example_in_the_help_and_the_manual_parses():
 
 def test_the_flags_mirror_the_python_keywords():
     assert {*flags.TABLES, *flags.FILES} == {field.name for field in fields(ReadOptions)}
-    assert {*flags.FRONT_END} ^ {field.name for field in fields(FrontEnd)} == {"features", "kind"}
+    unmatched = {*FRONT_END} ^ {field.name for field in fields(FrontEnd)}
+    assert unmatched == {"features", "kind", "encoder_checksum"}
     assert {*flags.FILES["format"]["choices"]} == {*FORMAT_NAMES}
     elsewhere = {"n_jobs", "unlabeled", "verbose", "warm_start"}
     assert {*train.MODEL, *train.TRAINING, *elsewhere} == {*HMMClassifier().get_params()}
