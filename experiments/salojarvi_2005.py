@@ -15,6 +15,8 @@ from .reporting import Options, Table, run
 from .tasks import UNSCALED
 
 # The paper's updates take every step as it comes. The third is the library's safeguarded one.
+# Appendix A has no update for the covariances.
+_TRAINED = ("priors", "start", "transitions", "weights", "means")
 OPTIMIZERS = {
     "Discriminative EM": DEM(backtrack=False),
     "EBW": EBW(damping=1, merialdo=True, backtrack=False),
@@ -38,9 +40,8 @@ def compare(name: str, draws: Iterable[Corpus], options: Options, **params: Any)
         for method, optimizer in OPTIMIZERS.items():
             classifier = tasks.continued(
                 start,
-                MMI(tau=0, **UNSCALED),
+                MMI(tau=0, update=_TRAINED, **UNSCALED),
                 optimizer=optimizer,
-                freeze=("covariances",),  # appendix A has no update for them
                 max_iter=steps,
                 patience=steps,
             )

@@ -13,6 +13,7 @@ from ..training.loop import Trainer
 from ..training.moments import VARIANCE_PRIOR
 from ..training.settings import Settings
 from . import constants
+from .subsample import n_observations
 
 PRIOR_REASONS = {
     "tied": "it shrinks the correlations by their share of sampling noise",
@@ -57,7 +58,7 @@ class Candidates:
         return size == 1 or (
             self._picks_size
             and size * (1 + full * data.n_features / 2) <= constants.MAX_STATE_COST
-            and size * constants.SEQUENCES_PER_GAUSSIAN * len(data.classes) <= len(data)
+            and size * constants.SEQUENCES_PER_GAUSSIAN * len(data.classes) <= n_observations(data)
         )
 
     def settings(self, candidate: Candidate) -> Settings:
@@ -98,7 +99,7 @@ class Candidates:
         unit = np.sqrt(np.diag(covariance))
         squares = (covariance / unit / unit[:, None])[np.triu_indices(len(unit), 1)] ** 2
         per_sequence = min(model.n_states / model.n_classes, data.n_frames / len(data))
-        observations = max(len(data) - model.n_classes, 1) * per_sequence
+        observations = max(n_observations(data) - model.n_classes, 1) * per_sequence
         noise = ((1 - squares) ** 2).sum() / observations / (squares.sum() + 1e-12)
         share = np.clip(noise, 1e-4, 0.9)
         return float(f"{max(data.totals.labeled_frames * share / (1 - share), 1):.2g}")

@@ -20,6 +20,7 @@ MMI_STEPS = 12  # L-BFGS shows within this many steps whether MMI helps.
 # Cross-validation and the model search.
 FOLDS = 4  # With more folds, a search costs more and chooses no better.
 ENOUGH_HELD_OUT = 350  # Further folds are skipped once this many sequences have been held out.
+DISCRETE_SEQUENCES = 2000  # Coarse data that repeat by chance are merged into about this many.
 POSTERIOR_FRAMES = 3.0  # Frames are not independent, so a sequence counts as this many.
 MODEL_Z_SCORE = 1.0  # A configuration must beat the present one by this z-score.
 SEQUENCES_PER_GAUSSIAN = 4  # A state gets no more Gaussians than its class's sequences can carry.

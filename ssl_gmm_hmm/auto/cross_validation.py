@@ -1,9 +1,9 @@
 """Cross-validation on the labeled sequences."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -27,6 +27,16 @@ class Score:
     def loss(self) -> float:
         """The mean Brier score."""
         return float(np.average(self.losses, weights=self.weights))
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        """The fields, as a checkpoint holds them."""
+        return {"losses": self.losses, "weights": self.weights, "error": self.error}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
+        """The inverse of `arrays`."""
+        return cls(arrays["losses"], arrays["weights"], float(arrays["error"]))
 
     def z_score_over(self, other: Self) -> float:
         """By how many standard errors this loss is lower than the other's, in a paired test."""
@@ -58,6 +68,11 @@ class Folds:
         n_used = min(n_folds, -(-constants.ENOUGH_HELD_OUT * n_folds // usable.sum()))
         groups = [np.flatnonzero(usable & (fold == number)) for number in range(n_used)]
         return cls(data, [own for own in groups if len(own)])
+
+    @property
+    def n_held_out(self) -> int:
+        """The number of sequences that a score is measured on."""
+        return sum(map(len, self.held_out))
 
     @cached_property
     def splits(self) -> list[tuple[Dataset, Dataset]]:

@@ -1,7 +1,9 @@
 """The order of the choices, and the training that follows from them."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,11 +11,13 @@ from .._checks import is_auto
 from ..criteria import ML, Generative
 from ..data import Dataset
 from ..models import Model
+from ..models.storage import model_from_arrays, model_to_arrays
 from ..training import recipe
 from ..training.history import Choice, Outcome
 from ..training.loop import TOL, Trainer
 from ..training.settings import Settings
 from . import constants
+from .cross_validation import Folds
 from .model_search import Configuration, ModelSearch
 from .propagation import propagate_labels
 from .pseudo_labels import Baseline, PseudoLabels
@@ -38,16 +42,26 @@ class _Plan:
     choices: dict[str, Choice]
 
 
-def train(data: Dataset, settings: Settings, trainer: Trainer, start: Model | None) -> Outcome:
-    """Fit with settings chosen from the data; those that the user gave stay."""
+def train(
+    data: Dataset,
+    settings: Settings,
+    trainer: Trainer,
+    start: Model | None,
+    earlier: Mapping[str, Choice] | None = None,
+) -> Outcome:
+    """Fit with settings chosen from the data; those that the user gave stay.
+
+    `earlier` has the choices of the fit that gave the model `start`.
+    """
     if settings.examples_per_gaussian is not None:  # It counts given labels, not pseudo-labels.
         sizes = settings.mixture_sizes(data).tolist()
         settings = replace(settings, n_mix=sizes, examples_per_gaussian=None)
     if start is not None:
-        return _continue(data, settings, trainer, start)
-    _refuse_impossible(data, settings, replace(trainer, progress=None, verbose=False))
-    with trainer.for_trials() as trials:
-        plan = _plan(data, settings, replace(trials, tol=TOL, dev=None, verbose=False))
+        return _continue(data, settings, trainer, start, earlier or {})
+    with trainer.trials.shown(trainer.verbose):
+        _refuse_impossible(data, settings, replace(trainer, progress=None, verbose=False))
+        with trainer.for_trials() as for_trials:
+            plan = _plan(data, settings, replace(for_trials, tol=TOL, dev=None))
     pseudo = plan.pseudo
     if pseudo and pseudo.model is not None:
         data = _labeled_by(pseudo.model, data, pseudo.alpha, trainer)
@@ -57,10 +71,13 @@ def train(data: Dataset, settings: Settings, trainer: Trainer, start: Model | No
         # Drop the unlabeled sequences, so that they cannot affect the variance floor.
         data = data.subset(np.concatenate([block.labeled for block in data.blocks()]))
         if pseudo:
-            message = f"the unlabeled rows were not used, as they seem to hurt: {pseudo.reason}"
-            warnings.warn(message, stacklevel=3)
+            _warn_unused(pseudo.reason)
     outcome = recipe.train(data, plan.settings, trainer, None)
     return replace(outcome, choices=plan.choices | outcome.choices)
+
+
+def _warn_unused(reason: str) -> None:
+    warnings.warn(f"the unlabeled rows were not used, as they seem to hurt: {reason}", stacklevel=5)
 
 
 def _plan(data: Dataset, given: Settings, trainer: Trainer) -> _Plan:
@@ -70,13 +87,14 @@ def _plan(data: Dataset, given: Settings, trainer: Trainer) -> _Plan:
     config = search.run()
     pseudo, choices = None, {}
     if sample.totals.unlabeled and given.alpha != 0:
-        baseline = Baseline(search.folds, config, quick_fit(sample, config.settings, trainer))
-        pseudo = _pseudo_labels(sample, data, baseline, given, trainer)
+        label = partial(_pseudo_labels, sample, data, search.folds, config, given, trainer)
+        arrays = trainer.trials.run("pseudo-labels", lambda: label().arrays)
+        pseudo = PseudoLabels.from_arrays(arrays, sample)
         choices["pool_labels"] = Choice(pseudo.source, pseudo.reason)
         if is_auto(given.alpha):
             choices["alpha"] = Choice(pseudo.alpha, _ALPHA_REASONS[pseudo.source])
         if pseudo.data is not None:
-            search = ModelSearch(pseudo.data, given, trainer, constants.PSEUDO_LABEL_ERROR)
+            search = ModelSearch(pseudo.data, given, trainer, pseudo_labels=True)
             config = search.run()
         elif pseudo.source == "self-training" and is_auto(given.variance_prior):
             config = _with_same_shrinkage(config, data, pseudo.alpha)
@@ -84,13 +102,22 @@ def _plan(data: Dataset, given: Settings, trainer: Trainer) -> _Plan:
     settings = replace(config.settings, criterion=criterion.value, alpha="auto")
     if pseudo and pseudo.data is not None and not (whole and len(pseudo.data) == len(sample)):
         # The graph holds only a part of the data, so a model of that part labels all of it.
-        pseudo = replace(pseudo, model=recipe.train(pseudo.data, settings, trainer, None).model)
+        fit = partial(recipe.train, pseudo.data, settings, trainer, None)
+        arrays = trainer.trials.run("a model of the graph", lambda: model_to_arrays(fit().model))
+        pseudo = replace(pseudo, model=model_from_arrays(arrays))
     return _Plan(settings, pseudo, {"criterion": criterion} | choices | search.choices(config))
 
 
 def _pseudo_labels(
-    sample: Dataset, data: Dataset, baseline: Baseline, given: Settings, trainer: Trainer
+    sample: Dataset,
+    data: Dataset,
+    folds: Folds,
+    config: Configuration,
+    given: Settings,
+    trainer: Trainer,
 ) -> PseudoLabels:
+    baseline = Baseline(folds, config, quick_fit(sample, config.settings, trainer))
+    trainer.trials.model = baseline.model
     alpha = None if is_auto(given.alpha) else given.alpha
     graph = propagate_labels(sample, baseline, given, trainer, alpha or 1.0)
     if graph.data is not None:
@@ -134,11 +161,19 @@ def _refuse_impossible(data: Dataset, given: Settings, trainer: Trainer) -> None
         take_steps(model, data, Generative(alpha=float(given.alpha != 0)), settings, trainer, 0)
 
 
-def _continue(data: Dataset, given: Settings, trainer: Trainer, start: Model) -> Outcome:
-    """A warm start keeps its configuration, and labels the unlabeled sequences itself."""
-    choices = {"criterion": _criterion_for_optimizer(given) or Choice("ml", "a warm start")}
+def _continue(
+    data: Dataset, given: Settings, trainer: Trainer, start: Model, earlier: Mapping[str, Choice]
+) -> Outcome:
+    """A warm start keeps its configuration and its criterion, and pseudo-labels the data itself."""
+    criterion = _criterion_for_optimizer(given) or earlier.get("criterion")
+    choices = {"criterion": criterion or Choice("ml", "a warm start")}
     settings = replace(given, criterion=choices["criterion"].value, alpha="auto")
-    if data.totals.unlabeled and given.alpha != 0:
+    if data.totals.unlabeled and given.alpha == 0:
+        choices["pool_labels"] = Choice("none", "alpha is 0")
+        if earlier.get("alpha") == (0, _ALPHA_REASONS["none"]):
+            choices["pool_labels"] = earlier["pool_labels"]
+            _warn_unused(f"in the first fit, {earlier['pool_labels'].reason}")
+    elif data.totals.unlabeled:
         choices["pool_labels"] = Choice("self-training", "the warm model gives pseudo-labels")
         alpha = given.alpha
         if is_auto(alpha):

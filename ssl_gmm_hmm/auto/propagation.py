@@ -75,7 +75,10 @@ def _examine(
             _held_out_scores(graph, data, own) for own in baseline.folds.held_out
         )
         z_score = score.z_score_over(alone)
-        evidence += f" (held-out error {score.error:.1%} and {alone.error:.1%})"
+        evidence += (
+            f" (on {baseline.folds.n_held_out} given labels, held-out error is {alone.error:.1%} "
+            f"for that model and {score.error:.1%} for the graph, whose metric has seen them)"
+        )
         chance = 1 - data.class_weights.max() / data.class_weights.sum()
         if score.error > chance / 2 + 0.5 / np.sqrt(len(score.losses)):
             return False, f"{evidence}, but clusters of one class each would give fewer errors"

@@ -1,9 +1,14 @@
 """What the methods of pseudo-labeling start from, and what they give."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
 
 from ..data import Dataset
 from ..models import Model
+from ..models.storage import model_from_arrays, model_to_arrays
 from .cross_validation import Folds
 from .model_search import Configuration
 
@@ -38,3 +43,23 @@ class PseudoLabels:
     alpha: float = 0.0
     data: Dataset | None = None
     model: Model | None = None
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        """The fields, as a checkpoint holds them: of the data, only the labels and the weights."""
+        arrays = {"source": self.source, "reason": self.reason, "alpha": self.alpha}
+        if self.data is not None:
+            arrays |= {"labels": self.data.labels, "sample_weights": self.data.weights}
+        return arrays if self.model is None else arrays | model_to_arrays(self.model)
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], sample: Dataset) -> Self:
+        """The inverse of `arrays`, where the data are the first sequences of `sample`."""
+        data, model = None, model_from_arrays(arrays) if "state_offsets" in arrays else None
+        if "labels" in arrays:
+            data = sample.subset(slice(len(arrays["labels"])))
+            data = data.with_pseudo_labels(arrays["labels"], 1)
+            data = data.with_weights(arrays["sample_weights"])
+        return cls(
+            str(arrays["source"]), str(arrays["reason"]), arrays["alpha"].item(), data, model
+        )

@@ -32,8 +32,9 @@ def label_by_model(
     once = _trial(sample, baseline, trainer, cautious, 1)
     em = _trial(sample, baseline, trainer, bold, constants.EM_STEPS)
     evidence = (
-        f"held-out error is {alone.error:.1%} from the labels alone, "
-        f"{once.error:.1%} after one round of self-training and {em.error:.1%} after EM"
+        f"held-out error on {baseline.folds.n_held_out} given labels is {alone.error:.1%} from the "
+        f"labels alone, {once.error:.1%} after one round of self-training and {em.error:.1%} "
+        "after EM"
     )
     if min(em.z_score_over(alone), em.z_score_over(once)) > constants.EM_Z_SCORE:
         settings = baseline.config.settings
@@ -58,7 +59,8 @@ def _trial(
     part = sample.subset(slice(n_labeled, n_labeled + size))
     part = part.with_weights(part.weights * sample.totals.unlabeled / part.totals.unlabeled)
     scores = []
-    for model, (rest, held_out) in zip(baseline.config.models, baseline.folds.splits, strict=True):
+    models = baseline.config.models()
+    for model, (rest, held_out) in zip(models, baseline.folds.splits, strict=True):
         both = Dataset.concatenate([rest, part])
         trained = take_steps(model, both, criterion, baseline.config.settings, trainer, steps)
         scores.append(class_scores(trained, held_out, trainer))

@@ -22,8 +22,12 @@ def train(args: argparse.Namespace, params: dict[str, Any]) -> None:
     alphas = params.pop("alpha", None)
     searching = args.search or len(alphas or ()) > 1 or len(args.tau or ()) > 1
     _check_request(args, searching)
-    if not searching:
-        params |= _single_values(params.get("criterion"), alphas, args.tau)
+    if alphas and not searching:
+        params["alpha"] = alphas[0]
+    options = {"tau": args.tau[0]} if args.tau and not searching else {}
+    options |= {"update": args.update.split(",")} if args.update else {}
+    if options:
+        params["criterion"] = _criterion(params.get("criterion"), options)
     start = load_model(args.warm_start, args.n_jobs) if args.warm_start else None
     data, dev = _read(args, start)
     classifier = _classifier(start, data, params)
@@ -55,15 +59,12 @@ def _check_request(args: argparse.Namespace, searching: bool) -> None:
         raise ValueError("a checkpoint holds one fit, but a search for alpha or tau makes several")
 
 
-def _single_values(name: str | None, alphas: Any, taus: Any) -> dict[str, Any]:
-    """One α and one τ as parameters. τ is a setting of the criterion."""
-    params: dict[str, Any] = {"alpha": alphas[0]} if alphas else {}
-    if taus:
-        kind: Any = criteria.BY_NAME.get(str(name))
-        if "tau" not in getattr(kind, "__dataclass_fields__", ()):
-            raise ValueError("--tau needs a --criterion that has it, such as mmi")
-        params["criterion"] = kind(tau=taus[0])
-    return params
+def _criterion(name: str | None, options: dict[str, Any]) -> criteria.Criterion:
+    """The named criterion with those flags that are its own settings."""
+    kind: Any = criteria.BY_NAME.get(str(name))
+    for option in options.keys() - getattr(kind, "__dataclass_fields__", {}).keys():
+        raise ValueError(f"--{option} needs a --criterion that has it, such as mmi")
+    return kind(**options)
 
 
 def _read(args: argparse.Namespace, start: Any) -> tuple[Dataset, Dataset | None]:
@@ -116,8 +117,10 @@ def _fit(classifier: Any, data: Dataset, dev: Dataset | None, args: argparse.Nam
     try:
         classifier.fit(data, dev=dev, checkpoint=args.checkpoint)
     except KeyboardInterrupt:
-        if args.checkpoint:
+        if args.checkpoint and Path(args.checkpoint).exists():
             tell("run the same command again to resume")
+        elif args.checkpoint:
+            tell("no step had finished, so there is no checkpoint to resume from")
         elif getattr(classifier, "model_", None) is not before:
             classifier.save(path := Path(args.output).with_suffix(".interrupted.npz"))
             tell(f"kept the last finished iteration in {path}; --warm-start goes on from it")

@@ -76,6 +76,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--checkpoint", metavar="FILE", help="save each step here, and resume")
     parser.add_argument("--search", action="store_true", help="choose alpha and tau on --dev")
     parser.add_argument("--tau", type=numbers, metavar="X", help="I-smoothing; a list is searched")
+    parser.add_argument(
+        "--update", metavar="GROUPS", help="what MMI trains after the ML stage, such as means"
+    )
     add_scheduler_argument(parser)
     add_flags(parser, "model", MODEL)
     add_flags(parser, "training", TRAINING)

@@ -6,7 +6,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
 from uuid import uuid4
@@ -105,15 +105,16 @@ class Cluster:
         return [name for _, name in turns] or [None]
 
     def _pieces(self, data: Dataset, workers: list[str | None]) -> list[_Piece]:
-        """Send `data` once, or again if the cluster has outgrown its pieces."""
-        if data not in self._placed or len(workers) >= 2 * self._placed[data][0]:
+        """Send `data` once, or again if the cluster has restarted or outgrown its pieces."""
+        n_workers, pieces = self._placed.get(data, (0, []))
+        if len(workers) >= 2 * n_workers or any(future.cancelled() for *_, future in pieces):
             pieces = []
             for number, span in enumerate(data.split(_PIECES_PER_THREAD * len(workers))):
                 start = span.first_index - data.first_index
                 future = self._send(span, workers[number % len(workers)])
                 pieces.append((slice(start, start + len(span)), span.totals.labeled > 0, future))
             self._placed[data] = len(workers), pieces
-        return self._placed[data][1]
+        return pieces
 
     def _send(self, value: Any, worker: str | None) -> Any:
         """Send `value` as a task's result, as Dask cannot recover scattered data after a crash."""
@@ -143,6 +144,11 @@ class Cluster:
                 "their logs say why"
             ) from error
         except Exception as error:
+            if isinstance(error, CancelledError) and self._answers():
+                raise ConnectionError(
+                    f"the cluster at {self._address} was restarted, or its tasks were cancelled, "
+                    "in the middle of a pass; repeat the call"
+                ) from error
             lost = isinstance(error, CancelledError | distributed.comm.CommClosedError)
             if lost or self._client.status != "running":
                 raise ConnectionError(f"lost the Dask scheduler at {self._address}") from error
@@ -152,6 +158,12 @@ class Cluster:
                     "releases of ssl-gmm-hmm and Dask there and on its workers"
                 ) from error
             raise
+
+    def _answers(self) -> bool:
+        """Whether the scheduler is still there."""
+        with suppress(Exception):  # Dask has many errors for a connection that is gone.
+            return self._client.status == "running" and self._client.nthreads() is not None
+        return False
 
 
 def _load(content: bytes, version: str) -> Any:

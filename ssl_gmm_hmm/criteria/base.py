@@ -169,6 +169,11 @@ class Criterion(ABC):
         """Whether unlabeled sequences count."""
         return True
 
+    @property
+    def frozen(self) -> frozenset[str]:
+        """The parameter groups that this criterion does not train."""
+        return frozenset()
+
     @abstractmethod
     def __call__(self, batch: Batch) -> Terms:
         """Evaluate a batch. It runs on several threads at once, so it must not change `self`.

@@ -4,12 +4,14 @@ At a scale κ each log posterior is divided by κ, so that its derivative stays 
 data weighs as much as a pseudo-frame of a prior.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import check_number
+from .._checks import check_choice, check_number
 from ..data import Totals
+from ..models.model import GROUPS
 from .base import Batch, Posteriors, Terms
 from .settings import Scaled, SemiSupervised
 
@@ -29,16 +31,30 @@ class MMI(Scaled):
         If True, κ is `scale` / length, at most 1.
     h : float, default 1
         Below 1, the H-criterion Σ log p(X, y) − h log p(X), which is ML at 0.
+    update : list of str, optional
+        The parameter groups to train, named as for `freeze`. The others keep the values of the
+        starting model, so `["means"]` trains the means of a fully trained ML model. By default all
+        but "priors", which would become biases that no longer give the classes' frequencies.
     """
 
     name = "mmi"
     per_frame: bool = True
     tau: float = 10.0
     h: float = 1.0
+    update: Collection[str] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number("h", self.h, 0, 1)
+        if self.update is not None:
+            groups = [self.update] if isinstance(self.update, str) else list(self.update)
+            for group in groups or [""]:
+                check_choice("each of update", group, GROUPS)
+            object.__setattr__(self, "update", tuple(sorted(groups)))
+
+    @property
+    def frozen(self) -> frozenset[str]:
+        return frozenset(["priors"] if self.update is None else set(GROUPS) - set(self.update))
 
     @property
     def uses_unlabeled(self) -> bool:
@@ -66,7 +82,7 @@ class Hybrid(SemiSupervised, MMI):
     ----------
     alpha : float or "auto", default "auto"
         "auto" is the number of labeled sequences over that of unlabeled sequences, at most 1.
-    tau, scale, per_frame, h
+    tau, scale, per_frame, h, update
         As for `MMI`. The scale acts on the labeled sequences only.
     """
 
@@ -96,7 +112,7 @@ class MMIEntropy(SemiSupervised, MMI):
     ----------
     alpha : float or "auto", default "auto"
         It weighs two averages, where the other criteria's α weighs sums. "auto" is 1.
-    tau, scale, per_frame, h
+    tau, scale, per_frame, h, update
         As for `MMI`.
     """
 

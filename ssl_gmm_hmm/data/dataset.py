@@ -2,7 +2,7 @@
 
 import copy
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -270,6 +270,10 @@ class Dataset:
         Dataset
         """
         return self._replace(weights=check_weights(sample_weight, len(self)))
+
+    def with_values(self, function: Callable[[np.ndarray], np.ndarray]) -> Self:
+        """The frames after a picklable `function` that keeps their shape and their dtype."""
+        return self._replace(frames=function(self.frames))
 
     def with_pseudo_labels(self, predicted: np.ndarray, weight: float) -> Self:
         """Label the unlabeled sequences by the `predicted` indices, and scale their `weight`."""

@@ -1,7 +1,7 @@
 """A data set that stays on disk."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from operator import methodcaller
@@ -189,6 +189,9 @@ class ShardedDataset(Dataset):
             if len(run)
         ]
         return self._made_of(self._head, shards)
+
+    def with_values(self, function: Callable[[np.ndarray], np.ndarray]) -> Self:
+        return self._edited(methodcaller("with_values", function))
 
     def with_pseudo_labels(self, predicted: np.ndarray, weight: float) -> Self:
         edits = (

@@ -8,11 +8,14 @@ import numpy as np
 from .labels import find
 
 _LARGEST_INFERRED = 1 << 20  # An inferred alphabet runs from 0 up, so a huge symbol is costly.
+_LARGEST_DECLARED = 1 << 24  # Every state has a probability for every symbol.
 
 
 def check_alphabet(alphabet: Any) -> np.ndarray:
     """Accept a size, a string of letters, or a list of distinct symbols."""
     if isinstance(alphabet, int | np.integer):
+        if alphabet > _LARGEST_DECLARED:
+            raise ValueError(f"alphabet={alphabet} is too many symbols; the most is 2**24")
         symbols = np.arange(alphabet)
     else:
         symbols = np.array(list(alphabet))

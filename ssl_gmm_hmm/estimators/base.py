@@ -3,24 +3,27 @@
 import copy
 import os
 import warnings
+from collections.abc import Mapping
 from dataclasses import fields, replace
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_integer, check_number, is_auto
-from ..auto import procedure
+from .._checks import check_choice, check_integer, check_number
+from ..auto import dispatch
 from ..compute.threads import count_threads
 from ..data import Dataset
+from ..data.symbols import check_alphabet
 from ..models import Model
 from ..models.model import GROUPS
-from ..training import recipe
 from ..training.history import Choice, Iteration, Outcome
 from ..training.loop import Trainer
 from ..training.progress import Progress
 from ..training.settings import Settings
+from ..training.warm_start import refusal
 from .checkpoint import Checkpoint, identify
 from .model_file import write_classifier
 from .prediction import Predictor, draw_seed
@@ -34,6 +37,7 @@ class Classifier(Predictor):
     history_: list[Iteration]
     choices_: dict[str, Choice]
     origin_: dict[str, Any] | None
+    _fitted_with: Mapping[str, Any] = MappingProxyType({})  # Settings that the model embodies.
 
     @classmethod
     def from_model(cls, model: Model, classes: Any = None, **params: Any) -> Self:
@@ -58,6 +62,7 @@ class Classifier(Predictor):
         emission = "gaussian" if model.alphabet is None else "categorical"
         classifier = cls(**{"warm_start": True, "emission": emission, **params})
         classifier._keep(Outcome(model, [], False, 0), labels, None, None)
+        classifier._fitted_with = {}
         return classifier
 
     def fit(
@@ -87,7 +92,7 @@ class Classifier(Predictor):
         dev : Dataset or (X, y), optional
             Labeled sequences on which to keep the best model and to stop early.
         checkpoint : path, optional
-            A file to write after each iteration. If it exists, the fit resumes from it.
+            A file to write after each trial and iteration. If it exists, the fit resumes from it.
 
         Returns
         -------
@@ -101,6 +106,7 @@ class Classifier(Predictor):
             names, front_end = data.feature_names, data.front_end
         else:
             data = self._new_data(X, y, lengths, sample_weight).with_classes(self.classes_)
+            self._check_emission()
             names, front_end = getattr(self, "feature_names_in_", None), self.front_end_
         if not data.census.sequences.any():
             raise ValueError("every sample weight is zero")
@@ -115,10 +121,13 @@ class Classifier(Predictor):
         file, progress = None, Progress()
         if checkpoint is not None:
             file = Checkpoint(checkpoint, identify(params, data, trainer.dev, start), trainer.seed)
-            trainer, progress = replace(trainer, seed=file.seed), file.progress(fitted)
-        train, outcome = procedure.train if is_auto(settings.criterion) else recipe.train, None
+            progress, trials = file.progress(fitted)
+            trainer = replace(trainer, seed=file.seed, trials=trials)
+        earlier, outcome = None, None
+        if start is not None:
+            earlier = dispatch.Fitted(start, Settings(**self._fitted_with), self.choices_)
         try:
-            outcome = train(data, settings, replace(trainer, progress=progress), start)
+            outcome = dispatch.train(data, settings, replace(trainer, progress=progress), earlier)
             result = fitted(outcome)
             if file is not None:
                 file.write(result, progress.stages)
@@ -194,6 +203,17 @@ class Classifier(Predictor):
             )
         return data
 
+    def _check_emission(self) -> None:
+        """Refuse a warm start whose `emission` or `alphabet` is not the model's."""
+        params, own = self._params(), self.model_.alphabet
+        given = own if params["alphabet"] is None else check_alphabet(params["alphabet"])
+        agrees = {
+            "emission": params["emission"] == ("gaussian" if own is None else "categorical"),
+            "alphabet": np.array_equal(np.asarray(given), np.asarray(own)),
+        }
+        for name in (name for name in agrees if not agrees[name]):
+            raise refusal(self.model_, name, params[name])
+
     def _trainer(self, settings: Settings, data: Dataset, dev: Any) -> Trainer:
         params = self._params()
         check_integer("max_iter", params["max_iter"], 0)
@@ -233,7 +253,8 @@ class Classifier(Predictor):
 
     def _keep(self, outcome: Outcome, classes: Any, feature_names: Any, front_end: Any) -> None:
         """Set the fitted attributes."""
-        self.model_ = outcome.model
+        self.model_, params = outcome.model, self._params()
+        self._fitted_with = {name: params[name] for name in ("topology", "variance_floor")}
         self.classes_ = classes
         self.history_ = outcome.history
         self.converged_ = outcome.converged

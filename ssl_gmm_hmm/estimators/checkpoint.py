@@ -21,9 +21,10 @@ from ..models.storage import model_from_arrays, model_to_arrays
 from ..optimizers import Optimizer
 from ..training.history import Iteration, Outcome
 from ..training.progress import Progress, Stage
+from ..training.trials import Result, Trials
 from . import model_file
 
-VERSION = 1
+VERSION = 2
 
 _HASHED_AT_ONCE = 1 << 26  # Bytes are hashed in pieces, between which Ctrl-C can act.
 # These parameters do not affect the model, or only through the data and the starting model.
@@ -44,6 +45,7 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], identity: dict[str, Any], seed: int) -> None:
         self.path, self._identity, self.seed = Path(path), identity, seed
         self._stages: list[Stage] = []
+        self._trials = Trials()
         if self.path.exists():
             self._read()
         elif not self.path.parent.is_dir():
@@ -53,9 +55,18 @@ class Checkpoint:
         for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.tmp"):
             draft.unlink(missing_ok=True)
 
-    def progress(self, fitted: Callable[[Outcome], Any]) -> Progress:
-        """The stages so far, which write themselves here beside the `fitted` classifier."""
-        return Progress(self._stages, lambda stages: self.write(fitted(stages[-1].outcome), stages))
+    def progress(self, fitted: Callable[[Outcome], Any]) -> tuple[Progress, Trials]:
+        """The stages and trials so far, which write themselves here with a `fitted` classifier."""
+
+        def save(*_: Any) -> None:
+            if progress.stages:
+                self.write(fitted(progress.stages[-1].outcome), progress.stages)
+            elif (model := self._trials.model or stored.model) is not None:
+                self.write(fitted(Outcome(model, [], False, 0)), [])
+
+        stored, progress = self._trials, Progress(self._stages, save)
+        self._trials = Trials(stored.results, save)
+        return progress, self._trials
 
     def write(self, classifier: Any, stages: Sequence[Stage]) -> None:
         """Replace the file, atomically."""
@@ -72,6 +83,9 @@ class Checkpoint:
             for group, members in groups.items():
                 arrays |= {f"stage{number}.{group}.{k}": np.asarray(v) for k, v in members.items()}
         header = {"version": VERSION, "seed": self.seed, "fit": self._identity, "stages": records}
+        header["trials"] = [name for name, _ in self._trials.results]
+        for number, (_, result) in enumerate(self._trials.results):
+            arrays |= {f"trial{number}.{key}": value for key, value in result.items()}
         model_file.write_classifier(classifier, self.path, {"checkpoint": header}, arrays)
 
     def _read(self) -> None:
@@ -81,12 +95,18 @@ class Checkpoint:
             if refusal is None:
                 self.seed = int(stored["seed"])
                 self._stages = [_stage(*entry, arrays) for entry in enumerate(stored["stages"])]
+                names = enumerate(stored.get("trials", []))
+                self._trials = Trials([(name, _group(f"trial{n}.", arrays)) for n, name in names])
+                self._trials.model = model_from_arrays(arrays)
         if refusal is not None:
             raise ValueError(f"{self.path} {refusal}")
         if self._stages:
             place = len(self._stages[-1].outcome.history) - 1, len(self._stages)
             message = "resuming from %s, after iteration %d of stage %d"
             logging.getLogger("ssl_gmm_hmm").warning(message, self.path, *place)
+        else:
+            message = "resuming from %s, after trial %d"
+            logging.getLogger("ssl_gmm_hmm").warning(message, self.path, len(self._trials.results))
 
     def _refusal(self, stored: dict[str, Any]) -> str | None:
         """Why the file cannot be resumed."""
@@ -101,7 +121,7 @@ class Checkpoint:
         others += [
             f"{name}={value!r} (now {new['settings'].get(name)!r})"
             for name, value in old["settings"].items()
-            if value != new["settings"].get(name)
+            if not _agrees(value, new["settings"].get(name))
         ]
         if not others:
             return None
@@ -122,6 +142,13 @@ def identify(
     }
     settings = {name: _setting(value) for name, value in params.items() if name not in _NEUTRAL}
     return json.loads(json.dumps({"inputs": inputs, "settings": settings}))
+
+
+def _agrees(old: Any, new: Any) -> bool:
+    """Whether two settings are equal, apart from unset options that the older release lacked."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return all(_agrees(old.get(key), new.get(key)) for key in old | new)
+    return bool(old == new)
 
 
 def _setting(value: Any) -> Any:
@@ -153,12 +180,15 @@ def _digest(values: Iterable[Any]) -> str:
 
 
 def _stage(number: int, record: list[Any], arrays: Mapping[str, np.ndarray]) -> Stage:
-    def group(name: str) -> dict[str, np.ndarray]:
-        prefix = f"stage{number}.{name}."
-        return {key[len(prefix) :]: arrays[key] for key in arrays if key.startswith(prefix)}
+    def group(name: str) -> Result:
+        return _group(f"stage{number}.{name}.", arrays)
 
     name, history, converged, iteration = record
     model = model_from_arrays(group("model"))
     outcome = Outcome(model, [Iteration(**entry) for entry in history], converged, iteration)
     current = model_from_arrays(group("current")) if group("current") else model
     return Stage(name, outcome, current, group("state"))
+
+
+def _group(prefix: str, arrays: Mapping[str, np.ndarray]) -> Result:
+    return {key[len(prefix) :]: arrays[key] for key in arrays if key.startswith(prefix)}

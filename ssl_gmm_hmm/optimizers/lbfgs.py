@@ -56,7 +56,8 @@ class LBFGS(Optimizer):
 
     def _pairs(self, state: State, grad: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The stored (s, y) pairs, and the last step's if it meets the curvature condition."""
-        if not state:
+        # An older checkpoint's pairs may cover other parameter groups.
+        if not state or len(state["gradient"]) != len(grad):
             return np.empty((0, len(grad))), np.empty((0, len(grad)))
         step, change = state["step"], state["gradient"] - grad
         if step @ change <= 1e-8 * (step @ state["gradient"]):

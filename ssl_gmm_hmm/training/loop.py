@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -19,6 +19,8 @@ from ..optimizers.base import Evaluation, State
 from .history import Iteration, Outcome
 from .objective import Objective
 from .progress import Progress, Stage
+from .trials import Trials
+from .warm_start import HeldClasses
 
 MAX_ITER = 50
 TOL = 1e-4
@@ -39,6 +41,10 @@ class Trainer:
         without a better one.
     progress : Progress or None
         Where each finished iteration is noted, and where those of an earlier run are found.
+    trials : Trials
+        The same for the trials by which the fit makes its choices.
+    held : HeldClasses or None
+        The classes for which a warm start has no data.
     """
 
     max_iter: int = MAX_ITER
@@ -50,19 +56,22 @@ class Trainer:
     seed: int = 0
     verbose: bool = False
     progress: Progress | None = None
+    trials: Trials = field(default_factory=Trials)
+    held: HeldClasses | None = None
 
     @contextmanager
     def for_trials(self) -> Iterator[Self]:
-        """A trainer for trial fits on a sample, which use local threads and no checkpoint."""
-        with use_cluster(None):
-            yield replace(self, progress=None)
+        """A trainer for trial fits on a sample, which use local threads and share one bar."""
+        with use_cluster(None), self.trials.shown(self.verbose):
+            yield replace(self, progress=None, verbose=False)
 
     def run(
         self, model: Model, data: Dataset, criterion: Criterion, optimizer: Optimizer, prior: Prior
     ) -> Outcome:
         """Raise one fixed objective, starting from `model`."""
         optimizer.check(criterion, model)
-        objective = Objective(data, criterion, prior, self.frozen, self.n_jobs, self.seed)
+        frozen = self.frozen.union(criterion.frozen, self.held.frozen(model) if self.held else ())
+        objective = Objective(data, criterion, prior, frozen, self.n_jobs, self.seed, self.held)
         progress, title = self.progress or Progress(), f"{criterion.name}, {optimizer.name}"
         stage = progress.begin(name := f"{title} for {model!r}")
         if stage is None:
@@ -80,6 +89,7 @@ class Trainer:
                 progress.record(stage := self._advanced(stage, objective, current, state))
                 bar.set_postfix_str(f"objective {current.objective:.7g}", refresh=False)
                 bar.update()
+                self.trials.tick()
         return stage.outcome
 
     def _advanced(

@@ -11,6 +11,7 @@ from ..models import Model
 from ..models.priors import Prior
 from ..optimizers.base import Evaluation, Subset
 from .passes import Pass, Sums
+from .warm_start import HeldClasses
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Objective:
     frozen: frozenset[str] = frozenset()
     n_jobs: int | None = 1
     seed: int = 0
+    held: HeldClasses | None = None
 
     @cached_property
     def totals(self) -> Totals:
@@ -59,9 +61,10 @@ class Objective:
             denominator = unlabeled = model.zero_statistics()
         parts = sums.values | {"prior": sums.values.get("prior", 0) + self._log_prior(model)}
         prior = self.prior.statistics(model) * self.row_weight
-        return Evaluation(
-            model, parts, statistics[0], denominator, unlabeled, prior, sums.curvature
-        )
+        every = [statistics[0], denominator, unlabeled, prior]
+        if self.held is not None:
+            every = [self.held.masked(part, model) for part in every]
+        return Evaluation(model, parts, every[0], every[1], every[2], every[3], sums.curvature)
 
     def value(self, model: Model, subset: Subset | None = None) -> float:
         """The objective alone; on a subset, an estimate of the whole one."""

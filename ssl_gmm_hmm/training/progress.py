@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..models import Model
 from ..optimizers.base import State
 from .history import Outcome
+from .trials import check_resumed
 
 
 class Stage(NamedTuple):
@@ -49,11 +50,7 @@ class Progress:
         if self._begun > len(self.stages):
             return None
         stage = self.stages[self._begun - 1]
-        if stage.name != name:
-            raise ValueError(
-                f"the checkpoint has {stage.name} where this fit has {name}; resume it with the "
-                "release, and on the kind of CPU, that wrote it"
-            )
+        check_resumed(stage.name, name)
         return stage
 
     def record(self, stage: Stage) -> None:

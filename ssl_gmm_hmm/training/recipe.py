@@ -21,8 +21,18 @@ _START_ITER = 30  # The most steps for the ML model that other criteria start fr
 _SPLIT_ITER = 8  # The most steps of EM between two rounds of splitting.
 
 
-def train(data: Dataset, settings: Settings, trainer: Trainer, start: Model | None) -> Outcome:
-    """Fit by `settings.criterion`, from the model `start` or from the labels alone."""
+def train(
+    data: Dataset,
+    settings: Settings,
+    trainer: Trainer,
+    start: Model | None,
+    clipped: Dataset | None = None,
+) -> Outcome:
+    """Fit by `settings.criterion`, from the model `start` or from the labels alone.
+
+    `clipped` is `data` without its wild values, for all stages before the last.
+    """
+    clipped = data if clipped is None else clipped
     settings, choices = fill_defaults(settings, data, start)
     given = settings.make_criterion()
     criterion = given.for_data(data.totals)
@@ -33,10 +43,10 @@ def train(data: Dataset, settings: Settings, trainer: Trainer, start: Model | No
     if is_auto(settings.optimizer):
         choices["optimizer"] = Choice(optimizer.name, f"the default for {criterion.name!r}")
 
-    model = starting_model(data, settings, trainer, start)
+    model = starting_model(clipped, settings, trainer, start)
     optimizer.check(criterion, model)
     if start is None and not is_baum_welch(criterion, data):
-        model = maximum_likelihood(model, data, settings, trainer, _START_ITER)
+        model = maximum_likelihood(model, clipped, settings, trainer, _START_ITER)
     outcome = trainer.run(model, data, criterion, optimizer, prior_for(criterion, settings, model))
     return replace(outcome, choices=choices)
 
@@ -72,12 +82,13 @@ def starting_model(
             layout = replace(layout, n_mix=[1] * len(layout.graphs))
         model = initialize(data, layout, rng)
     else:
-        _check_warm_start(start, data, settings)
         model = start
     priors = settings.fixed_priors(data.classes)
     if priors is not None:
         model = replace(model, priors=Table.from_dense(priors[None]))
     wanted = settings.mixture_sizes(data)
+    if trainer.held is not None:
+        wanted[trainer.held.mask] = 1  # A class without data cannot train the halves of a split.
     while grows and (mixture_sizes(model) < wanted).any():
         if data.totals.labeled:
             model = maximum_likelihood(model, data, settings, trainer, _SPLIT_ITER)
@@ -108,22 +119,3 @@ def is_baum_welch(criterion: Criterion, data: Dataset) -> bool:
     """Whether `criterion` is plain ML on these data, and so needs no ML stage before it."""
     unlabeled = criterion.uses_unlabeled and data.totals.unlabeled > 0
     return not (criterion.discriminative or criterion.tau or unlabeled)
-
-
-def _check_warm_start(start: Model, data: Dataset, settings: Settings) -> None:
-    """Refuse given settings that the fitted model cannot take on."""
-    conflicts = {}
-    if settings.n_states is not None:
-        wanted = [len(graph.start) for graph in settings.layout(data).graphs]
-        conflicts["n_states"] = wanted != np.diff(start.state_offsets).tolist()
-    if start.gaussians is not None:
-        conflicts["covariance_type"] = settings.covariance_type != start.gaussians.covariance_type
-        conflicts["codebook_size"] = settings.codebook_size not in (None, len(start.gaussians))
-        if settings.given_sizes() == ["n_mix"]:
-            conflicts["n_mix"] = bool((settings.mixture_sizes(data) < mixture_sizes(start)).any())
-    for name, conflict in conflicts.items():
-        if conflict:
-            raise ValueError(
-                f"a warm start cannot give {start} {name}={getattr(settings, name)!r}; "
-                "set warm_start=False to start over"
-            )

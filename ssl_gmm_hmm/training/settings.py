@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,13 @@ from ..criteria import Criterion
 from ..data import Dataset
 from ..models import Topology
 from ..models.emissions import STRUCTURES, VARIANCE_FLOOR
+from ..models.topology import DEFAULT_STATES, Graph
 from ..optimizers import Optimizer
 from .initialization import Layout
+
+# Smaller models cost little, so they are fitted even to fewer frames than they have parts.
+_MANY_STATES = 1000
+_MANY_GAUSSIANS = 20_000
 
 
 @dataclass(frozen=True)
@@ -63,26 +69,48 @@ class Settings:
 
     def mixture_sizes(self, data: Dataset) -> np.ndarray:
         """The Gaussians per state of each class; 1 if nothing says more."""
+        return np.array(self._given_mixture_sizes(data), np.int64)
+
+    def _given_mixture_sizes(self, data: Dataset) -> list[Any]:
         if self.examples_per_gaussian is not None:  # Huang 2009, section 3
-            sizes = np.round(data.class_weights / self.examples_per_gaussian)
-            return np.maximum(sizes, 1).astype(np.int64)
+            return np.maximum(np.round(data.class_weights / self.examples_per_gaussian), 1).tolist()
         given = per_class("n_mix", 1 if is_auto(self.n_mix) else self.n_mix, data.classes)
         for size in given:
             check_integer("n_mix", size)
-        return np.array(given, np.int64)
+        return given
 
-    def layout(self, data: Dataset) -> Layout:
-        """The model's shape. `covariance_type` and `variance_prior` must be resolved."""
+    def check_sizes(self, data: Dataset) -> None:
+        """Refuse a large model that the data are far too small for, before it is allocated."""
+        n_states = per_class("n_states", self.n_states, data.classes)
+        n_states = [size if isinstance(size, Integral) else DEFAULT_STATES for size in n_states]
+        if (most := max(n_states, default=0)) > _MANY_STATES and most > data.lengths.max():
+            raise ValueError(
+                f"n_states={most} is too many: the longest sequence has {data.lengths.max()} frames"
+            )
+        for name in self.given_sizes():
+            sizes = zip(n_states, self._given_mixture_sizes(data), strict=True)
+            n_gaussians = self.codebook_size or sum(int(n) * int(size) for n, size in sizes)
+            if n_gaussians > max(data.n_frames, _MANY_GAUSSIANS):
+                raise ValueError(
+                    f"{name}={getattr(self, name)!r} gives {n_gaussians} Gaussians, which is too "
+                    f"many for {data.n_frames} frames"
+                )
+
+    def graphs(self, data: Dataset) -> list[Graph]:
+        """The allowed paths of each class."""
         n_states = per_class("n_states", self.n_states, data.classes)
         topologies = [self.topology] * len(n_states)
         if isinstance(self.topology, Mapping):  # a list would be a mask
             topologies = per_class("topology", self.topology, data.classes)
-        graphs = [
+        return [
             (given if isinstance(given, Topology) else Topology(given)).graph(size)
             for given, size in zip(topologies, n_states, strict=True)
         ]
+
+    def layout(self, data: Dataset) -> Layout:
+        """The model's shape. `covariance_type` and `variance_prior` must be resolved."""
         return Layout(
-            graphs,
+            self.graphs(data),
             self.mixture_sizes(data).tolist(),
             self.covariance_type,
             self.codebook_size,

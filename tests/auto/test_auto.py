@@ -169,3 +169,42 @@ def test_no_sequence_is_held_out_while_its_twin_is_trained_on():
     folds = Folds.of(sample)
     assert sorted(np.concatenate(folds.held_out)) == list(range(12))
     assert all(set(rest.labels) == {0, 1, 2} for rest, _ in folds.splits)
+
+
+def test_a_large_sample_keeps_the_class_proportions():
+    rng = np.random.default_rng(0)
+    truth = (rng.random(160_000) < 0.1).astype(int)
+    X, y = (
+        rng.normal(size=(160_000, 2)) + truth[:, None],
+        np.where(np.arange(160_000) < 60_000, truth, -1),
+    )
+    sample, whole = draw_sample(data := Dataset(X, y), seed=0)
+    assert not whole
+    np.testing.assert_allclose(sample.census.weighted_sequences, data.census.weighted_sequences)
+    clf = GMMClassifier(1, covariance_type="diag", optimizer="em", alpha=1, random_state=0).fit(
+        X, y
+    )
+    assert 1 - clf.score(X, truth) < 0.097  # The Bayes error is 9.3%.
+
+
+def test_repeated_values_count_as_the_observations_that_they_are():
+    rng, y = np.random.default_rng(0), np.arange(4000) % 2
+    X = rng.normal(size=(4000, 1)) + rng.normal(0, 0.35, (4000, 3)) + y[:, None] * [0.8, 0, 0]
+    X = np.clip(np.round(X), -1, 1)
+    clf = GMMClassifier(1, covariance_type="tied", optimizer="em", random_state=0)
+    coarse, fine = (
+        clf.fit(x, y).choices_["variance_prior"].value for x in (X, rng.normal(X, 1e-9))
+    )
+    assert coarse == pytest.approx(fine, rel=0.1)
+    held_out = Folds.of(draw_sample(Dataset(X, y), seed=0)[0])
+    assert held_out.n_held_out > 350
+
+
+def test_a_shown_error_says_what_it_was_measured_on():
+    X, truth = moons()
+    clf = GMMClassifier(random_state=0).fit(X, keep(truth, 4))
+    assert "on 8 given labels" in clf.choices_["pool_labels"].reason
+    reason = clf.choices_["covariance_type"].reason
+    assert "pseudo-labels" in reason
+    assert "held-out error" not in reason
+    assert "error on 400 given labels" in clf.fit(X, truth).choices_["covariance_type"].reason

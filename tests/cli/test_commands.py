@@ -156,6 +156,23 @@ def test_ctrl_c_keeps_the_last_iteration_beside_the_old_model(run, table, monkey
     assert load("m.interrupted.npz").classes_.tolist() == ["high", "low"]
 
 
+def test_ctrl_c_promises_a_resume_only_if_there_is_a_checkpoint(run, table, monkeypatch):
+    table()
+
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(GMMClassifier, "fit", interrupted)
+    assert "no checkpoint" in run("train t.csv --checkpoint c.npz -o m.npz", fails=True).err
+
+
+def test_update_names_what_mmi_trains(run, table):
+    table()
+    run("train t.csv --criterion mmi --update means --tau 5 -o m.npz")
+    assert (load("m.npz").criterion.update, load("m.npz").criterion.tau) == (("means",), 5)
+    assert "--update needs" in run("train t.csv --update means -o m.npz", fails=True).err
+
+
 def test_a_cluster_gives_the_same_predictions(run, table):
     table()
     run("train t.csv --criterion ml -o local.npz")

@@ -96,6 +96,15 @@ def test_frames_travel_once_from_memory_and_never_from_disk(client, tmp_path, mo
     assert 0 < sum(sent) - (0 if on_disk else size) < size * (0.05 if on_disk else 0.2)
 
 
+def test_data_are_sent_again_after_a_restart():
+    expected = classifier().predict(DATA)
+    with loopback_client(1) as client, use_cluster(client):
+        classifier().predict(DATA)
+        client.restart(wait_for_workers=False)
+        top_up(client, 1)
+        np.testing.assert_array_equal(classifier().predict(DATA), expected)
+
+
 def test_errors_name_the_row_or_the_shard(client, disk, tmp_path):
     X, y = sequences()
     clf = HMMClassifier(4, topology=Topology("left-to-right", strict=True), criterion="ml").fit(

@@ -13,15 +13,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 from sklearn.base import clone
+from sklearn.datasets import make_moons
 
-from ssl_gmm_hmm import Dataset, HMMClassifier, ShardedDataset, load
+from ssl_gmm_hmm import Dataset, GMMClassifier, HMMClassifier, ShardedDataset, load
 from ssl_gmm_hmm._archive import read_archive, write_archive
-from ssl_gmm_hmm.criteria import Generative
+from ssl_gmm_hmm.auto import model_search, procedure
+from ssl_gmm_hmm.criteria import MMI, Generative
 from ssl_gmm_hmm.optimizers import CG
 from ssl_gmm_hmm.training.objective import Objective
 from ssl_gmm_hmm.training.progress import Progress
+from ssl_gmm_hmm.training.trials import Trials
 from tests.limits import file_size_limit
-from tests.toy import assert_same_model, sequences, trainings, words
+from tests.toy import assert_same_model, sequences, trainings, vectors, words
 
 RELEASED = Path(__file__).parent / "released"
 DATA = Dataset(*sequences(30, gap=0.4))
@@ -189,7 +192,7 @@ def test_shards_are_known_by_content_not_by_path(path, tmp_path):
 def test_other_files_are_never_overwritten(path, tmp_path):
     clf = HMMClassifier(2, criterion="ml", max_iter=1).fit(DATA, checkpoint=path)
     with read_archive(path, "model", 1) as (header, arrays):
-        header["checkpoint"]["version"] = 2
+        header["checkpoint"]["version"] = 3
     write_archive(tmp_path / "newer", "model", 1, header, arrays)
     clf.save(tmp_path / "model")
     (tmp_path / "cut").write_bytes(path.read_bytes()[:-50])
@@ -253,3 +256,43 @@ def test_version_1_resumes(path):
     assert clf.fit(X, [0, 1] * 6, checkpoint=path).history_[:3] == stored
     assert clf.n_iter_ == 4
     assert clf.history_[-1].objective > stored[-1].objective
+
+
+def test_version_1_resumes_a_criterion_that_has_gained_an_option(path):
+    shutil.copy(RELEASED / "v1-checkpoint-lbfgs.npz", path)
+    X = (np.arange(12 * 6 * 2).reshape(12, 6, 2) ** 2 % 17).astype(float)
+    clf = HMMClassifier(2, 1, criterion=MMI(tau=5), max_iter=4, tol=0, random_state=0)
+    stored = load(path).history_
+    assert clf.fit(X, [0, 1] * 6, checkpoint=path).history_[:3] == stored
+    assert clf.history_[-1].objective > stored[-1].objective
+
+
+def moons():
+    X, truth = make_moons(200, noise=0.06, random_state=0)
+    return Dataset(X, np.where(np.arange(200) < 10, truth, -1))
+
+
+@pytest.mark.parametrize("data", [moons(), Dataset(*vectors(200, dims=6, gap=0.5, hidden=0.9))])
+def test_every_trial_of_auto_is_kept_and_never_repeated(path, monkeypatch, data):
+    clf, run, finished = GMMClassifier(max_iter=3, random_state=0), Trials.run, []
+    unbroken = clone(clf).fit(data)
+
+    def one_trial_per_call(self, name, trial):
+        if not self._running and self._begun == len(self.results):
+            if self is finished[-1]:
+                raise KeyboardInterrupt
+            finished.append(self)
+        return run(self, name, trial)
+
+    monkeypatch.setattr(Trials, "run", one_trial_per_call)
+    finished.append(None)
+    for _ in range(50):
+        with suppress(KeyboardInterrupt):
+            resumed = clone(clf).fit(data, checkpoint=path)
+            break
+        assert len(load(path).predict(data)) == len(data)
+    assert len(finished) - 1 == len(finished[-1].results) > 3
+    assert_same_fit(resumed, unbroken)
+    monkeypatch.delattr(model_search, "quick_fit")
+    monkeypatch.delattr(procedure, "quick_fit")
+    assert_same_fit(clone(clf).fit(data, checkpoint=path), unbroken)

@@ -1,11 +1,13 @@
 """Each parameter and method does what it says."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import softmax
 
-from ssl_gmm_hmm import Dataset, GMMClassifier, HMMClassifier
-from ssl_gmm_hmm.criteria import Generative
+from ssl_gmm_hmm import Dataset, GMMClassifier, HMMClassifier, load
+from ssl_gmm_hmm.criteria import BY_NAME, MMI, Generative
 from ssl_gmm_hmm.models.model import GROUPS, TABLES
 from ssl_gmm_hmm.models.splitting import mixture_sizes
 from tests.toy import COVARIANCE_TYPES, assert_same_model, sequences, vectors, words
@@ -154,6 +156,48 @@ def test_only_verbose_prints(capsys):
     out, err = capsys.readouterr()
     assert not out
     assert "objective" in err
+
+
+def test_the_trials_of_auto_show_their_progress(capsys):
+    HMMClassifier(verbose=True, random_state=0).fit(*sequences(gap=0.4))
+    err = capsys.readouterr().err
+    assert err.index("choosing") < err.index("tied × 1") < err.index("pseudo-labels")
+    assert err.index("pseudo-labels") < err.index("objective")
+
+
+@pytest.mark.parametrize("criterion", ["mmi", "hybrid", "mmi-entropy"])
+def test_discriminative_training_keeps_the_class_frequencies_as_priors(criterion):
+    X, y = sequences(60, gap=0.4)
+    y[y == 2] = 1
+    clf = HMMClassifier(criterion=criterion, max_iter=5, random_state=0).fit(X, y)
+    np.testing.assert_allclose(clf.model_.priors.values, [1 / 3, 2 / 3])
+    free = clf.set_params(criterion=BY_NAME[criterion](update=GROUPS)).fit(X, y)
+    assert abs(free.model_.priors.values[0] - 1 / 3) > 1e-3
+
+
+@pytest.mark.parametrize("optimizer", ["ebw", "dem", "cg", "lbfgs"])
+def test_means_only_mmi_starts_from_a_fully_trained_model(optimizer, tmp_path):
+    X, y = sequences(60, gap=0.4, hidden=0)
+    ml = HMMClassifier(criterion="ml", max_iter=30, random_state=0).fit(X, y).model_
+    clf = HMMClassifier(criterion=MMI(update=["means"]), optimizer=optimizer, random_state=0)
+    model = clf.set_params(max_iter=3).fit(X, y).model_
+    assert not np.allclose(model.gaussians.means, ml.gaussians.means)
+    assert_same_model(replace(model, gaussians=ml.gaussians), ml, 0)
+    np.testing.assert_array_equal(model.gaussians.covariances, ml.gaussians.covariances)
+    clf.save(tmp_path / "model.npz")
+    assert load(tmp_path / "model.npz").criterion == MMI(update="means")
+    with pytest.raises(ValueError, match="each of update must be one of"):
+        MMI(update=["variances"])
+
+
+@pytest.mark.parametrize(
+    "size", [{"n_states": 100_000}, {"n_mix": 10**6}, {"n_mix": 10**30}, {"codebook_size": 10**6}]
+)
+@pytest.mark.parametrize("criterion", ["auto", "ml"])
+def test_a_huge_model_for_a_few_frames_is_refused_by_name(size, criterion):
+    ((name, value),) = size.items()
+    with pytest.raises(ValueError, match=f"{name}={value} .*too many"):
+        HMMClassifier(criterion=criterion, **size).fit(np.arange(12.0).reshape(4, 3, 1), [0, 1] * 2)
 
 
 def test_a_development_set_keeps_the_best_model():
