@@ -1,6 +1,7 @@
 """What each tuned constant of "auto" contributes: the default, with one part switched off."""
 
 import math
+from functools import partial
 from typing import Any
 from unittest.mock import patch
 
@@ -10,7 +11,7 @@ from ssl_gmm_hmm.auto import constants
 
 from . import corpora
 from .few_labels import Case, fit_and_test
-from .reporting import Options, Table, run
+from .reporting import Options, Part, Table, run
 
 #: The value at which each constant has no effect, or at which its test always passes.
 NEUTRAL: dict[str, Any] = {
@@ -49,18 +50,33 @@ CASES = [
     Case("Waveform", 5, None, 500),
     Case("Eye movements", 10, 2, 300),
 ]
+#: Guards act rarely, so they get a second part on data where the classes form poor clusters.
+GUARDS = [
+    *("HOPELESS_CUT", "MIN_AGREEMENT", "CLEAN_GRAPH_Z_SCORE", "GRAPH_Z_SCORE"),
+    *("MAX_GRAPH_WEIGHT", "EM_Z_SCORE"),
+]
+HARD_CASES = [
+    Case("Hillenbrand", 2, None, None, "skewed"),
+    Case("Hillenbrand", 2, None, None, "unknown"),
+    Case("Hillenbrand", 5, None, 200),
+    Case("Waveform", 5, None, 150),
+    Case("Waveform", 5, None, 500, "unknown"),
+    Case("Japanese Vowels", 2, 3, None, "unknown"),
+    Case("Splice", 10, 60, 300),
+    Case("HS3D", 10, 3, 200),
+]
 
 
-def ablate(options: Options) -> list[Table]:
+def ablate(names: list[str], cases: list[Case], options: Options) -> list[Table]:
     """The change of the test error, and the share of the fits in which any prediction changes."""
     table = Table("One part switched off", "Constant", "Points; % of fits", style=".2f")
-    for case in options.size(CASES, CASES[3:4]):
+    for case in options.size(cases, HARD_CASES[2:3]):
         for seed in options.seeds(2):
             labeled, unlabeled, test = case.draw(seed)
             data, classifier = corpora.hide(labeled, unlabeled), case.classifier(seed)
             error, _ = fit_and_test(classifier, *data, test)
             predicted = classifier.predict(test.X)
-            for name in options.size([*NEUTRAL], ["METRIC_ROUNDS"]):
+            for name in options.size(names, names[:1]):
                 with patch.object(constants, name, NEUTRAL[name]):
                     table.add("Error", name, fit_and_test(classifier, *data, test)[0] - error)
                 table.add(
@@ -71,7 +87,11 @@ def ablate(options: Options) -> list[Table]:
 
 def main(argv: list[str] | None = None) -> None:
     """Run the ablation."""
-    run("ablation", __doc__, {"constants": ablate}, argv)
+    parts: dict[str, Part] = {
+        "constants": partial(ablate, [*NEUTRAL], CASES),
+        "guards": partial(ablate, GUARDS, HARD_CASES),
+    }
+    run("ablation", __doc__, parts, argv)
 
 
 if __name__ == "__main__":

@@ -127,7 +127,7 @@ class Table:
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize="small")
 
     def _is_curve(self) -> bool:
-        return len(self.settings()) > _MOST_MARKERS
+        return not isinstance(self.settings()[0], str) and len(self.settings()) > _MOST_MARKERS
 
     def _summary(self, values: Sequence[float]) -> Summary:
         return quartiles(values) if self.robust else mean_interval(values)

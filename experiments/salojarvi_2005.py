@@ -14,9 +14,9 @@ from .corpora import Corpus
 from .reporting import Options, Table, run
 from .tasks import UNSCALED
 
-# The paper's updates take every step as it comes. The third is the library's safeguarded one.
 # Appendix A has no update for the covariances.
 _TRAINED = ("priors", "start", "transitions", "weights", "means")
+# The paper's updates take every step as it comes. The third is the library's safeguarded one.
 OPTIMIZERS = {
     "Discriminative EM": DEM(backtrack=False),
     "EBW": EBW(damping=1, merialdo=True, backtrack=False),

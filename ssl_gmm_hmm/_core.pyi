@@ -16,7 +16,7 @@ class Model:
     n_states: int
     max_states: int
     kept_bytes: int
-    def __init__(self, model: Any, single: bool) -> None: ...
+    def __init__(self, model: Any, single: bool, marginalize: bool = False) -> None: ...
 
 class Workspace:
     def score(

@@ -165,7 +165,7 @@ cdef class Model:
     cdef const c.sgh_model_spec *spec
     cdef readonly int64_t n_classes, n_states, max_states, kept_bytes
 
-    def __cinit__(self, model, bint single):
+    def __cinit__(self, model, bint single, bint marginalize=False):
         cdef Buffers buffers = Buffers()
         cdef c.sgh_model_spec spec
         cdef c.sgh_status status
@@ -185,6 +185,8 @@ cdef class Model:
         with nogil:
             status = c.sgh_model_create(&spec, &self.handle)
         check(status)
+        if marginalize:
+            check(c.sgh_model_marginalize(self.handle))
         self.spec = c.sgh_model_get_spec(self.handle)
         self.max_states = c.sgh_model_max_states(self.handle)
         self.kept_bytes = c.sgh_model_kept_bytes(self.handle)

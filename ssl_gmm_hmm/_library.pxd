@@ -117,6 +117,7 @@ cdef extern from "ssl_gmm_hmm.h" nogil:
 
     sgh_status sgh_model_create(const sgh_model_spec *spec, sgh_model **model)
     void sgh_model_free(sgh_model *model)
+    sgh_status sgh_model_marginalize(sgh_model *model)
     sgh_status sgh_model_load_file(const char *path, sgh_precision precision, sgh_model **model)
     sgh_status sgh_model_load_bytes(const void *data, int64_t size, sgh_precision precision,
                                     sgh_model **model)

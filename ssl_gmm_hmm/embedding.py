@@ -296,6 +296,7 @@ class Stream:
         self._model, self._classes = classifier.model_, classifier.classes_
         self._stream: _core.Stream | None = None
         self._dtype = np.dtype(np.float64)
+        self._gaps = classifier.missing == "marginalize" and self._model.alphabet is None
 
     @property
     def n_frames(self) -> int:
@@ -316,9 +317,10 @@ class Stream:
         """
         frames = _core_frames(self._model, frames)
         if self._stream is None or (frames.dtype != self._dtype and not self.n_frames):
-            self._stream, self._dtype = self._model.engine(frames.dtype).stream(), frames.dtype
+            self._stream = self._model.engine(frames.dtype, self._gaps).stream()
+            self._dtype = frames.dtype
         frames = frames.astype(self._dtype, copy=False)
-        with _naming_bad_frames(frames):
+        with _naming_bad_frames(np.where(np.isnan(frames), 0, frames) if self._gaps else frames):
             self._stream.push(frames)
         return self
 

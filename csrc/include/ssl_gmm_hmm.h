@@ -133,6 +133,11 @@ SGH_API sgh_status sgh_model_load_file(const char *path, sgh_precision precision
 SGH_API sgh_status sgh_model_load_bytes(const void *bytes, int64_t size, sgh_precision precision,
                                         sgh_model **model);
 
+/* Let a Gaussian model take NaN in a frame as a missing value. Scores are then those of the
+ * observed values, and statistics the expected ones of the complete frames. This changes the model,
+ * so call it before any other use. */
+SGH_API sgh_status sgh_model_marginalize(sgh_model *model);
+
 /* The model's own copy of its arrays, valid until the model is freed. */
 SGH_API const sgh_model_spec *sgh_model_get_spec(const sgh_model *model);
 

@@ -58,7 +58,8 @@ static void score_codebook(const sgh_model *model, const sgh_span *span, const r
      * misses behind the arithmetic on the Gaussians. */
     real *densities = cache == scratch->cache ? scratch->densities : cache, largest[SGH_BLOCK];
 
-    log_densities(model, model->spec.weights.index, NULL, size, x, n_vectors, densities, largest);
+    log_densities(model, scratch, model->spec.weights.index, NULL, size, x, n_vectors, densities,
+                  largest);
     for (int64_t at = 0; at < size * SGH_BLOCK; at += SGH_BLOCK)
         FOR_TILES(n_vectors, relative_density_tile, densities + at, largest, cache + at);
     multiply(span->codebook_weights, span->n_mixtures, size, cache, n_vectors, scratch->scores);
@@ -76,8 +77,8 @@ static void score_codebook(const sgh_model *model, const sgh_span *span, const r
             if (v_bits(underflowed)) {
                 if (densities == cache) {
                     densities = scratch->densities;
-                    log_densities(model, model->spec.weights.index, NULL, size, x, n_vectors,
-                                  densities, largest);
+                    log_densities(model, scratch, model->spec.weights.index, NULL, size, x,
+                                  n_vectors, densities, largest);
                 }
                 vec max_term = sum_log_terms(model->log_weights + span->mixtures[m] * size, size,
                                              densities + t, &total);

@@ -24,7 +24,7 @@ static void accumulate_underflowed(const sgh_model *model, int64_t mixture, cons
 
     real *densities = scratch->densities;
     if (!*evaluated)
-        log_densities(model, model->spec.weights.index, NULL, size,
+        log_densities(model, scratch, model->spec.weights.index, NULL, size,
                       pack_frames(model, block, scratch), n_vectors, densities, largest);
     *evaluated = true;
     const double *log_weights = model->log_weights + mixture * size;

@@ -117,12 +117,26 @@ INLINE void whiten_tile(const sgh_model *model, const real *x, real *out, int64_
     }
 }
 
+/* Set the missing values among the centered frames to 0. Returns false if a value is infinite. */
+static bool clear_gaps(const sgh_model *model, const sgh_block *block, real *x) {
+    for (int64_t d = 0; d < model->spec.n_dims; d++, x += SGH_BLOCK)
+        for (int t = 0; t < block_vectors(block) * LANES; t++) {
+            if (isinf(x[t])) return false;
+            x[t] = isnan(x[t]) ? 0 : x[t];
+        }
+    return true;
+}
+
 /* Center and transpose the block's frames, and whiten them if the covariance is tied. Returns NULL
- * if a frame is not finite. */
+ * if a value is neither finite nor an allowed gap. */
 static const real *pack_frames(const sgh_model *model, const sgh_block *block,
                                const sgh_scratch *scratch) {
     real *x = scratch->packed, *whitened = scratch->whitened;
-    if (!center_frames(model, block, x)) return NULL;
+    if (scratch->gaps) scratch->gaps->bits = 0;
+    if (!center_frames(model, block, x)) {
+        if (!scratch->gaps || !clear_gaps(model, block, x)) return NULL;
+        sgh_gaps_find(scratch->gaps, model, block);
+    }
     if (!model->tied_whitener) return x;
     int n_vectors = block_vectors(block);
     FOR_TILES(n_vectors, whiten_tile, model, x, whitened);
@@ -131,9 +145,9 @@ static const real *pack_frames(const sgh_model *model, const sgh_block *block,
 
 /* Write a row of log-densities to `out` for each listed Gaussian, plus its log-weight unless
  * log_weights is NULL. `largest` receives each frame's maximum. */
-static void log_densities(const sgh_model *model, const int64_t *gaussians,
-                          const double *log_weights, int64_t count, const real *x, int n_vectors,
-                          real *out, real *largest) {
+static void log_densities(const sgh_model *model, const sgh_scratch *scratch,
+                          const int64_t *gaussians, const double *log_weights, int64_t count,
+                          const real *x, int n_vectors, real *out, real *largest) {
     evaluation job = {x,           model->whiteners,   model->log_norms,     gaussians,
                       log_weights, model->spec.n_dims, model->whitener_size, out,
                       largest};
@@ -151,6 +165,8 @@ static void log_densities(const sgh_model *model, const int64_t *gaussians,
                 diagonal_tile(&job, i, 1, t, DIAGONAL_VECTORS);
         }
     }
+    if (scratch->gaps && scratch->gaps->bits)
+        sgh_gaps_densities(scratch->gaps, model, gaussians, log_weights, count, out, largest);
 }
 
 #endif

@@ -54,7 +54,7 @@ static void score_mixtures(const sgh_model *model, const sgh_span *span, const r
         real *terms = cache ? cache + span->first_slot[m] * SGH_BLOCK : scratch->densities;
         real *factors = cache ? cache + (span->n_slots + m) * SGH_BLOCK : unkept_factors;
         prefetch_row((uintptr_t)factors);
-        log_densities(model, weights->index + begin, model->log_weights + begin, count, x,
+        log_densities(model, scratch, weights->index + begin, model->log_weights + begin, count, x,
                       n_vectors, terms, scores);
         sum_terms(terms, count, n_vectors, scores, factors);
     }

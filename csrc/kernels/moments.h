@@ -104,6 +104,8 @@ static double add_moments(const sgh_model *model, const sgh_accumulator *acc, in
         memset(moments, 0, (size_t)acc->moments_size * sizeof(double));
         acc->touched[gaussian] = true;
     }
+    uint64_t incomplete = acc->gaps ? bits & acc->gaps->bits : 0;
+    bits &= ~incomplete;
     selection s = {acc->frames, model->padded_means + gaussian * padded_dims,
                    posteriors,  acc->frame_weights,
                    bits,        padded_dims};
@@ -114,6 +116,7 @@ static double add_moments(const sgh_model *model, const sgh_accumulator *acc, in
         total = diagonal_moments(s, moments);
     for (; model->scatter_origin && bits; bits &= bits - 1)
         acc->frame_posteriors[lowest_bit(bits)] += posteriors[lowest_bit(bits)];
+    if (incomplete) total += sgh_gaps_moments(acc, model, gaussian, incomplete, posteriors);
     acc->occupancy[gaussian] += total;
     return total;
 }

@@ -25,7 +25,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "../src/kernel.h"
+#include "../src/gaps.h"
 
 /* Register tiles are functions whose loops have constant bounds once they are inlined. */
 #ifdef _MSC_VER
@@ -39,12 +39,12 @@
 typedef float real;
 #    define MANTISSA_BITS 23
 #    define EXPONENT_BIAS 127
-#    define MIN_LOG_DENSITY (-1e30f) /* replaces an overflow; finite, so that ratios exist */
+#    define MIN_LOG_DENSITY SGH_MIN_LOG_F32
 #else
 typedef double real;
 #    define MANTISSA_BITS 52
 #    define EXPONENT_BIAS 1023
-#    define MIN_LOG_DENSITY (-1e290)
+#    define MIN_LOG_DENSITY SGH_MIN_LOG_F64
 #endif
 
 #include SGH_VECTOR

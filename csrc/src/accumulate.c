@@ -38,7 +38,7 @@ static sgh_status take_memory(pass *p, sgh_arena *arena) {
     int64_t row_bytes = span->stride * (int64_t)sizeof(double);
     sgh_status status;
     do {
-        part next = {0};
+        part next = {.acc.gaps = p->workspace->scratch.gaps};
         p->parts = sgh_arena_take(arena, p->n_parts, sizeof(part));
         sgh_accumulator_take_shared(&next.acc, p->model, arena);
         for (int64_t i = 0; i < p->n_parts; i++) {
@@ -221,6 +221,8 @@ static void count_emissions(const pass *p, const void *cache) {
     if (gaussian && !cache) {
         sgh_emit_block(model, p->span, &p->block, scratch, scratch->cache, scratch->rows);
         cache = scratch->cache;
+    } else if (scratch->gaps) {
+        sgh_gaps_find(scratch->gaps, model, &p->block);
     }
     if (!model->one_state) model->double_kernel->transpose(p->gamma, p->span->stride, p->by_state);
     for (part *current = p->parts; current < p->parts + p->n_parts; current++)

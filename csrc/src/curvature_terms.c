@@ -48,13 +48,18 @@ static void find_component_posteriors(const sgh_sweep *sweep, int64_t j, int64_t
         posteriors[i] /= total;
 }
 
-/* Store the whitened residual z = L^-1 (x - mean) of Gaussian g in sweep->residual. */
+/* Store the whitened residual z = L^-1 (x - mean) of Gaussian g in sweep->residual. A
+ * missing value takes its conditional mean. */
 static void whiten(const sgh_sweep *sweep, int64_t g) {
     const sgh_model *model = sweep->model;
     int64_t n = model->spec.n_dims;
     double *z = sweep->residual;
     for (int64_t d = 0; d < n; d++)
         z[d] = sgh_model_load(model, sweep->frame, d) - model->spec.means[g * n + d];
+    sgh_gaps *gaps = sweep->scratch->gaps;
+    int t = (int)(sweep->t % SGH_BLOCK);
+    if (gaps && gaps->bits >> t & 1)
+        memcpy(z, sgh_gaps_residual(gaps, model, g, t), (size_t)n * sizeof(double));
     if (!sgh_spec_has_matrices(&model->spec)) {
         for (int64_t d = 0; d < n; d++)
             z[d] *= model->inverse_factors[g * n + d];

@@ -12,8 +12,6 @@
 
 #include "kernel.h"
 
-#define LOG_2PI 1.8378770664093454836
-
 /* The center is the point of the means' range nearest to zero. That removes a large common offset,
  * while a stray mean can never make a value larger, and so less precise, than it was. */
 static void find_center(sgh_model *model) {
@@ -58,7 +56,7 @@ static bool invert_cholesky(const double *covariance, int64_t n, double *out) {
 }
 
 static double matrix_log_norm(const double *inverse, int64_t n) {
-    double total = -0.5 * LOG_2PI * (double)n;
+    double total = -0.5 * SGH_LOG_2PI * (double)n;
     for (int64_t i = 0; i < n; i++)
         total += log(inverse[i * n + i]);
     return total;
@@ -108,7 +106,7 @@ static bool build_diagonal(sgh_model *model) {
             int64_t at = g * spec->n_dims + d;
             double variance = spec->covariances[spherical ? g : at];
             if (!(variance > 0)) return false;
-            log_norm -= 0.5 * (LOG_2PI + log(variance));
+            log_norm -= 0.5 * (SGH_LOG_2PI + log(variance));
             model->inverse_factors[at] = 1 / sqrt(variance);
             sgh_model_store(model, model->whiteners, 2 * at,
                             SGH_SQRT_HALF * model->inverse_factors[at]);

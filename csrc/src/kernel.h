@@ -41,6 +41,8 @@ typedef struct sgh_block {
     sgh_segment segments[SGH_BLOCK];
 } sgh_block;
 
+typedef struct sgh_gaps sgh_gaps;
+
 /* Memory for the emissions of one block. Arrays of reals have rows of SGH_BLOCK frames. */
 typedef struct sgh_scratch {
     void *packed;    /* (n_dims) centered frames */
@@ -50,6 +52,7 @@ typedef struct sgh_scratch {
     void *cache;     /* the density cache of a block that has none of its own */
     double *rows;    /* (SGH_BLOCK, stride) trellis rows, after two rows of padding */
     double *work;    /* temporary memory of the forward and backward recursions */
+    sgh_gaps *gaps;  /* NULL unless the model marginalizes missing values */
 } sgh_scratch;
 
 /* The accumulator of emission statistics for one part of the weights. The first fields hold the
@@ -60,6 +63,7 @@ typedef struct sgh_accumulator {
     double *posteriors;              /* (n_active, SGH_BLOCK), from 0; a frame's sum is at most 1 */
     double frame_weights[SGH_BLOCK]; /* signed factors of each frame's posteriors */
     double *frames;                  /* (SGH_BLOCK, padded_dims) */
+    sgh_gaps *gaps;                  /* the block's incomplete frames, or NULL */
 
     double *weight_counts; /* the caller's counts of the mixture weights */
     double *occupancy;
@@ -81,7 +85,7 @@ typedef struct sgh_accumulator {
 typedef struct sgh_emission_kernel {
     int64_t lanes;
     /* Write each frame's state log-likelihoods to a row, and fill the cache unless it is NULL.
-     * Returns false if a frame is not finite. */
+     * Returns false if a value is neither finite nor an allowed gap. */
     bool (*emit)(const sgh_model *, const sgh_span *, const sgh_block *, const sgh_scratch *,
                  void *cache, double *rows);
     /* Copy the block's frames to padded rows of doubles. The padding is left alone. */

@@ -137,6 +137,12 @@ void sgh_model_free(sgh_model *model) {
     free(model);
 }
 
+sgh_status sgh_model_marginalize(sgh_model *model) {
+    if (!model || model->spec.emission != SGH_EMISSION_GAUSSIAN) return SGH_ERROR_ARGUMENT;
+    model->marginalizes = true;
+    return SGH_OK;
+}
+
 const sgh_model_spec *sgh_model_get_spec(const sgh_model *model) { return &model->spec; }
 
 int64_t sgh_model_max_states(const sgh_model *model) { return model->max_states; }

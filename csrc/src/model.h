@@ -13,6 +13,11 @@
 #define SGH_ALIGNMENT 64 /* bytes */
 
 #define SGH_SQRT_HALF 0.70710678118654752440
+#define SGH_LOG_2PI 1.8378770664093454836
+
+/* These replace a log-density that overflows. They are finite, so that ratios exist. */
+#define SGH_MIN_LOG_F32 (-1e30f)
+#define SGH_MIN_LOG_F64 (-1e290)
 
 /* A codebook's weights and densities are stored times 2^SHIFT, and flushed to zero where the stored
  * value is below 2^-(SHIFT + MARGIN). Their products then use the whole range of normal numbers and
@@ -53,6 +58,7 @@ struct sgh_model {
     bool one_state;     /* every class has a single state */
     bool codebook;      /* tied mixtures: every mixture lists all Gaussians in order */
     bool low_precision; /* frames are float32, so exp and log need only that accuracy */
+    bool marginalizes;  /* NaN in a frame is a missing value */
     double cutoff;      /* posteriors below this add no statistics */
 
     sgh_span *spans; /* one per class, then one of all classes */

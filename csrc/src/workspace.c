@@ -47,6 +47,21 @@ void sgh_workspace_free(sgh_workspace *workspace) {
     free(workspace);
 }
 
+static void take_gaps(sgh_gaps *gaps, const sgh_model *model, sgh_arena *arena) {
+    int64_t n = model->spec.n_dims, row_bytes = n * (int64_t)sizeof(double);
+    int64_t n_rows = sgh_spec_has_matrices(&model->spec) ? n : 0;
+    int64_t n_factorizations = model->spec.covariance_type == SGH_COVARIANCE_TIED ? SGH_BLOCK : 1;
+    gaps->missing = sgh_arena_take(arena, SGH_BLOCK * n, sizeof(int64_t));
+    gaps->frames = sgh_arena_take(arena, SGH_BLOCK, row_bytes);
+    gaps->whitened = sgh_arena_take(arena, SGH_BLOCK, row_bytes);
+    gaps->bases = sgh_arena_take(arena, n_factorizations * n_rows, row_bytes);
+    gaps->triangles = sgh_arena_take(arena, n_factorizations * n_rows, row_bytes);
+    gaps->inverse = sgh_arena_take(arena, n_rows, row_bytes);
+    gaps->residual = sgh_arena_take(arena, 1, row_bytes);
+    gaps->z = sgh_arena_take(arena, 1, row_bytes);
+    gaps->offset = sgh_arena_take(arena, 1, row_bytes);
+}
+
 sgh_status sgh_workspace_prepare(sgh_workspace *workspace, const sgh_model *model) {
     const sgh_span *span = sgh_model_whole_span(model);
     sgh_scratch *scratch = &workspace->scratch;
@@ -55,7 +70,9 @@ sgh_status sgh_workspace_prepare(sgh_workspace *workspace, const sgh_model *mode
     int64_t row_bytes = gaussian ? SGH_BLOCK * model->real_bytes : 0;
     sgh_status status;
     workspace->kept_model = NULL;
+    scratch->gaps = model->marginalizes ? &workspace->gaps : NULL;
     do {
+        if (scratch->gaps) take_gaps(scratch->gaps, model, arena);
         scratch->packed = sgh_arena_take(arena, model->spec.n_dims, row_bytes);
         scratch->whitened = sgh_arena_take(arena, model->spec.n_dims + SGH_PANEL, row_bytes);
         scratch->densities = sgh_arena_take(arena, model->max_mixture, row_bytes);

@@ -2,7 +2,7 @@
 #ifndef SGH_WORKSPACE_H
 #define SGH_WORKSPACE_H
 
-#include "kernel.h"
+#include "gaps.h"
 
 /* Memory that is handed out in order, and taken back all at once. Code lays its arrays out twice:
  *
@@ -33,6 +33,7 @@ typedef struct sgh_task {
 struct sgh_workspace {
     sgh_arena scratch_arena, plan_arena, trellis_arena, training_arena, sweep_arena, filter_arena;
     sgh_scratch scratch;
+    sgh_gaps gaps;
     sgh_task *tasks; /* one per span */
 
     const sgh_model *kept_model; /* NULL unless a pass is kept */

@@ -13,6 +13,7 @@ endfunction()
 sgh_test(kernels)
 sgh_test(arrays)
 sgh_test(stream)
+sgh_test(gaps)
 sgh_test(filters)
 sgh_test(load ${data}/words_v1.sgh ${data}/letters_v1.sgh)
 

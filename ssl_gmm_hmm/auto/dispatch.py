@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from .._checks import is_auto
 from ..data import Dataset
+from ..data.gaps import check_observed
 from ..data.outliers import find_outliers
 from ..models import Model
 from ..training import recipe, warm_start
@@ -28,7 +29,9 @@ def train(data: Dataset, settings: Settings, trainer: Trainer, fitted: Fitted | 
     """Train a model on `data`, from the start or from a `fitted` one."""
     settings.check_sizes(data)
     start, earlier, choices = None, {}, dict[str, Choice]()
-    if fitted is not None:
+    if fitted is None:
+        check_observed(data)
+    else:
         start = warm_start.prepared(fitted.model, data, settings, fitted.settings)
         earlier, has_labels = dict(fitted.choices), data.totals.labeled > 0
         settings, choices = warm_start.with_earlier_choices(settings, earlier, has_labels)

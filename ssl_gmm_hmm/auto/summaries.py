@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from ..data import Dataset
+from ..data.gaps import filled
 from ..training.moments import Points
 from . import constants
 
@@ -67,7 +68,7 @@ class Summaries:
 def frame_vectors(data: Dataset) -> np.ndarray:
     """The frames in standard units, or an indicator vector for each symbol."""
     if data.alphabet is None:
-        return Points.standardize(data).values
+        return Points.standardize(filled(data)).values
     size = len(data.alphabet)
     if size <= constants.FRAME_DIMS:
         return np.eye(size)[data.frames[:, 0]]

@@ -20,7 +20,8 @@ def quick_fit(data: Dataset, settings: Settings, trainer: Trainer) -> Model:
     if not data.labeled.all():
         data = data.subset(data.labeled)
     model = recipe.starting_model(data, settings, trainer, None)
-    if model.emission.groups and len(model.emission) == model.n_states == model.n_classes:
+    single = model.emission.groups and len(model.emission) == model.n_states == model.n_classes
+    if single and not data.has_gaps:
         return model  # With one Gaussian per class, the initial model is the ML estimate.
     return recipe.maximum_likelihood(model, data, settings, trainer, constants.QUICK_ITER)
 

@@ -28,6 +28,8 @@ def train(args: argparse.Namespace, params: dict[str, Any]) -> None:
     options |= {"update": args.update.split(",")} if args.update else {}
     if options:
         params["criterion"] = _criterion(params.get("criterion"), options)
+    if "missing" in args:
+        params["missing"] = args.missing
     start = load_model(args.warm_start, args.n_jobs) if args.warm_start else None
     data, dev = _read(args, start)
     classifier = _classifier(start, data, params)

@@ -80,7 +80,7 @@ def map_chunks(
 
     def chunks(piece: Dataset, given: np.ndarray | None) -> Iterator[Chunk]:
         for block in piece.blocks(labeled_only=labeled_only):
-            engine = model.engine(block.dtype)
+            engine = model.engine(block.dtype, block.has_gaps)
             own = None if given is None else given[block.first_index - piece.first_index :]
             mean_length = block.n_frames // max(len(block), 1)
             stretch = min(3, model.n_classes, mean_length) if one_class else 1

@@ -57,6 +57,8 @@ class Engine:
     model : Model
     dtype : dtype
         That of the frames: float32, float64, or int32 for symbols.
+    marginalize : bool
+        Whether NaN is a missing value, and not an error.
 
     Attributes
     ----------
@@ -64,10 +66,10 @@ class Engine:
         A good number of frames for a chunk.
     """
 
-    def __init__(self, model: Any, dtype: DTypeLike) -> None:
+    def __init__(self, model: Any, dtype: DTypeLike, marginalize: bool = False) -> None:
         # A model caches its engines. Holding a copy avoids a cycle, which would delay freeing both.
         self._model = replace(model)
-        self._handle = _core.Model(model, np.dtype(dtype) == np.float32)
+        self._handle = _core.Model(model, np.dtype(dtype) == np.float32, marginalize)
         frames = _CHUNK_BYTES // self._handle.kept_bytes
         # A codebook's counts are slow to add up between chunks, so its chunks are longer.
         if len(model.weights.values) > 10 * frames:

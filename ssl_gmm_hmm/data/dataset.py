@@ -36,6 +36,8 @@ class Dataset:
         Names of the sequences and of the columns.
     front_end : dict, optional
         How the features were computed, as JSON values. A model trained on them records it.
+    missing : {"error", "marginalize"}, default "error"
+        Whether NaN in `X` is refused, or kept as a missing value.
 
     Attributes
     ----------
@@ -47,6 +49,8 @@ class Dataset:
         Indices into `classes`; -1 for an unlabeled sequence.
     weights : ndarray of shape (n_sequences,)
     alphabet : ndarray or None
+    has_gaps : bool
+        Whether `frames` may hold NaN.
     is_table : bool
         Whether `X` was one vector per row.
 
@@ -57,6 +61,7 @@ class Dataset:
     """
 
     on_disk = False
+    has_gaps = False
     first_index = 0  # Where a block or a span starts in the data set that it is part of.
     origin: Path | None = None  # The file that a block comes from.
     checksum: str | None = None  # That file's checksum, as long as `frames` are all its frames.
@@ -72,13 +77,14 @@ class Dataset:
         ids: Sequence[str] | np.ndarray | None = None,
         feature_names: Sequence[str] | np.ndarray | None = None,
         front_end: dict[str, Any] | None = None,
+        missing: str = "error",
     ) -> None:
         frames, self.offsets, self.alphabet, self.is_table = stack(X, lengths)
         self.frames = frames.view()
         self.frames.flags.writeable = False  # The frames may be the caller's memory.
         self.ids = _names("ids", ids, len(self), "sequences")
         if self.alphabet is None:
-            check_finite(self.frames, self.locate)
+            self.has_gaps = check_finite(self.frames, self.locate, missing)
         self.classes, self.labels = encode_labels(y, len(self), self.n_frames, unlabeled)
         self.weights = check_weights(sample_weight, len(self))
         if feature_names is None and self.alphabet is None:
@@ -404,6 +410,7 @@ class Dataset:
             weights=np.concatenate([part.weights for part in parts]),
             ids=join_ids((part.ids, len(part)) for part in parts),
             is_table=all(part.is_table for part in parts),
+            has_gaps=any(part.has_gaps for part in parts),
             first_index=0,
             origin=None,
         )

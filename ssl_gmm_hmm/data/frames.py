@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._checks import check_choice
+
 _CHECKED_AT_ONCE = 1 << 20  # Values are checked in pieces, so as not to double the memory.
 
 
@@ -59,15 +61,26 @@ def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
 
 
-def check_finite(frames: np.ndarray, locate: Callable[[int], str]) -> None:
-    """Refuse NaN and infinity; `locate` names a frame's place."""
-    step = max(1, _CHECKED_AT_ONCE // frames.shape[1])
+def check_finite(frames: np.ndarray, locate: Callable[[int], str], missing: str = "error") -> bool:
+    """Refuse infinity, and NaN unless it is to be marginalized. Return whether there is any NaN.
+
+    `locate` names a frame's place.
+    """
+    check_choice("missing", missing, ("error", "marginalize"))
+    step, has_gaps = max(1, _CHECKED_AT_ONCE // frames.shape[1]), False
     for first in range(0, len(frames), step):
-        finite = np.isfinite(frames[first : first + step])
-        if not finite.all():
-            frame, column = np.argwhere(~finite)[0]
-            kind = "NaN" if np.isnan(frames[first + frame, column]) else "infinity"
-            raise ValueError(f"X holds {kind} in {locate(first + frame)}, column {column}")
+        if np.isfinite(piece := frames[first : first + step]).all():
+            continue
+        has_gaps, bad = True, ~np.isfinite(piece) if missing == "error" else np.isinf(piece)
+        for frame, column in np.argwhere(bad)[:1]:
+            place = f"{locate(first + frame)}, column {column}"
+            if np.isinf(piece[frame, column]):
+                raise ValueError(f"X holds infinity in {place}")
+            raise ValueError(
+                f'X holds NaN in {place}; to take it as a missing value, give missing="marginalize"'
+                " (--missing marginalize)"
+            )
+    return has_gaps
 
 
 def _stacked_frames(X: Any) -> np.ndarray:

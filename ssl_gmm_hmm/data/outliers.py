@@ -42,11 +42,14 @@ def find_outliers(data: Dataset, known: np.ndarray | None = None) -> Outliers | 
     sample = data.sample(_SAMPLE_VALUES // data.n_features, np.random.default_rng(0))
     if not sample.weights.all():
         sample = sample.subset(sample.weights > 0)
+    if sample.has_gaps:
+        medians = np.ma.median(np.ma.masked_invalid(sample.frames), axis=0).filled(0)
+        sample = sample.with_values(lambda frames: np.where(np.isnan(frames), medians, frames))
     extremes = np.vstack([_extremes(block.frames) for block in data.blocks()])
     rough = sample.frames[:: 1 + sample.n_frames // _SCREENED_FRAMES].astype(np.float64)
     center, reach = np.median(rough, axis=0), np.full(data.n_features, np.inf)
     scale = np.quantile(np.abs(rough - center), 0.9, axis=0, method="lower")
-    for column in np.flatnonzero(np.abs(extremes - center).max(axis=0) > _GAP / 2 * scale):
+    for column in np.flatnonzero(np.fmax.reduce(np.abs(extremes - center)) > _GAP / 2 * scale):
         center[column], reach[column] = _regular_range(sample, int(column))
     if known is not None:
         reach = np.maximum(reach, np.abs(known - center).max(axis=0))
@@ -64,7 +67,7 @@ def find_outliers(data: Dataset, known: np.ndarray | None = None) -> Outliers | 
 
 
 def _extremes(frames: np.ndarray) -> np.ndarray:
-    return np.array([frames.min(axis=0), frames.max(axis=0)], np.float64)
+    return np.array([np.fmin.reduce(frames), np.fmax.reduce(frames)], np.float64)
 
 
 def _regular_range(data: Dataset, column: int) -> tuple[float, float]:

@@ -87,6 +87,7 @@ def read_shards(folder: Path) -> tuple[Dataset, list[Shard]]:
             feature_names=lists.get("feature_names"),
             front_end=header["front_end"],
             is_table=header["is_table"],
+            has_gaps=header.get("has_gaps", False),
         )
         shards = [
             Shard(head, *file.check_layout(head.n_features), _census(entry, head), file)

@@ -40,7 +40,7 @@ class _Index:
         self.first: Dataset | None = None
         self.classes = np.empty(0, np.int64)
         self.alphabet: np.ndarray | None = None
-        self.is_table = True
+        self.is_table, self.has_gaps = True, False
         self.entries: list[dict[str, Any]] = []
 
     def add(self, data: Dataset) -> None:
@@ -63,6 +63,7 @@ class _Index:
             "n_features": self.first.n_features,
             "front_end": self.first.front_end,
             "is_table": self.is_table,
+            "has_gaps": self.has_gaps,
             "shards": self.entries,
         }
         lists = {
@@ -85,6 +86,7 @@ class _Index:
             data = data.as_symbols(self.alphabet)
         self.classes = _extended(self.classes, data.classes)
         self.is_table &= data.is_table
+        self.has_gaps |= data.has_gaps
         return data.with_classes(self.classes)
 
 

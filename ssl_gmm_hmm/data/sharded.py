@@ -243,7 +243,7 @@ class ShardedDataset(Dataset):
         data = cls.__new__(cls)
         data._head, data._shards, data.first_index = head, shards, first_index
         data._edges = offsets_of([shard.n_sequences for shard in shards])
-        for name in ("classes", "alphabet", "feature_names", "front_end", "is_table"):
+        for name in ("classes", "alphabet", "feature_names", "front_end", "is_table", "has_gaps"):
             setattr(data, name, getattr(head, name))
         return data
 

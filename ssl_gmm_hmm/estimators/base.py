@@ -219,6 +219,7 @@ class Classifier(Predictor):
         check_integer("max_iter", params["max_iter"], 0)
         check_integer("patience", params["patience"])
         check_number("tol", params["tol"])
+        check_choice("missing", self.missing, ("error", "marginalize"))
         frozen = self._frozen()
         if settings.fixed_priors(data.classes) is not None:
             frozen.append("priors")

@@ -40,6 +40,7 @@ class _SharedParameters(Adaptable):
     patience: int = PATIENCE
     warm_start: bool = False
     unlabeled: Any = -1
+    missing: str = "error"
     n_jobs: int | None = None
     random_state: Any = None
     verbose: bool | int = False
@@ -97,6 +98,8 @@ class HMMClassifier(_SharedParameters):
         Continue from the fitted model. This needs no labels, and keeps `classes_`.
     unlabeled : default -1
         The label that means "no label", beside None and NaN.
+    missing : {"error", "marginalize"}, default "error"
+        Whether NaN in the frames is refused, or marginalized exactly as a missing value.
     n_jobs : int, optional
         Threads; -1 is all cores. Results are bit-identical for any number.
     random_state : int, RandomState or Generator, optional
@@ -225,6 +228,8 @@ class GMMClassifier(_SharedParameters):
         Continue from the fitted model. This needs no labels, and keeps `classes_`.
     unlabeled : default -1
         The label that means "no label", beside None and NaN.
+    missing : {"error", "marginalize"}, default "error"
+        Whether NaN in the frames is refused, or marginalized exactly as a missing value.
     n_jobs : int, optional
         Threads; -1 is all cores. Results are bit-identical for any number.
     random_state : int, RandomState or Generator, optional

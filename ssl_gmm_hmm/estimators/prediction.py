@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_integer
 from ..data import Dataset
+from ..data.frames import check_finite
 from ..data.joining import check_front_end
 from ..data.labels import find
 from ..models import Model
@@ -24,6 +25,7 @@ class Predictor(ClassifierMixin, BaseEstimator):
     front_end_: dict[str, Any] | None
     n_jobs: int | None
     unlabeled: Any
+    missing: str = "error"
 
     def log_likelihood(self, X: Any, *, lengths: Any = None) -> np.ndarray:
         """The class scores log p(X_n | c).
@@ -207,13 +209,22 @@ class Predictor(ClassifierMixin, BaseEstimator):
             return self._read(X, y, lengths, sample_weight, symbols)
         if lengths is not None:
             raise ValueError("a Dataset has its own lengths; leave out lengths=")
+        if X.has_gaps and self.missing != "marginalize":
+            for block in X.blocks():
+                check_finite(block.frames, block.locate, self.missing)
         if y is not None:
             X = X.with_labels(y, unlabeled=self.unlabeled)
         return X if sample_weight is None else X.with_weights(sample_weight)
 
     def _read(self, X: Any, y: Any, lengths: Any, sample_weight: Any, symbols: bool) -> Dataset:
         """Arrays as a Dataset. Each classifier adds its own reading of a 2-D `X`."""
-        return Dataset(X, y, lengths=lengths, sample_weight=sample_weight, unlabeled=self.unlabeled)
+        options = {"unlabeled": self.unlabeled, "missing": self.missing}
+        return Dataset(X, y, lengths=lengths, sample_weight=sample_weight, **options)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "marginalize"
+        return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")

@@ -20,6 +20,7 @@
     DO(model_free) \
     DO(model_load_file) \
     DO(model_load_bytes) \
+    DO(model_marginalize) \
     DO(model_get_spec) \
     DO(model_max_states) \
     DO(model_frame_bytes) \
@@ -74,6 +75,7 @@ typedef struct sgh_function_list {
 #    define sgh_model_free (*sgh_model_free_pointer)
 #    define sgh_model_load_file (*sgh_model_load_file_pointer)
 #    define sgh_model_load_bytes (*sgh_model_load_bytes_pointer)
+#    define sgh_model_marginalize (*sgh_model_marginalize_pointer)
 #    define sgh_model_get_spec (*sgh_model_get_spec_pointer)
 #    define sgh_model_max_states (*sgh_model_max_states_pointer)
 #    define sgh_model_frame_bytes (*sgh_model_frame_bytes_pointer)

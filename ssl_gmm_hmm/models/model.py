@@ -248,11 +248,11 @@ class Model:
         """`data` as a Dataset of this model's dims or alphabet."""
         return self.emission.conform(data if isinstance(data, Dataset) else Dataset(data))
 
-    def engine(self, dtype: np.dtype) -> Engine:
-        """The model as the C core holds it, for frames of `dtype`."""
-        if dtype not in self._engines:
-            self._engines[dtype] = Engine(self, dtype)
-        return self._engines[dtype]
+    def engine(self, dtype: np.dtype, marginalize: bool = False) -> Engine:
+        """The model as the C core holds it, for frames of `dtype`, with or without gaps."""
+        if (dtype, marginalize) not in self._engines:
+            self._engines[dtype, marginalize] = Engine(self, dtype, marginalize)
+        return self._engines[dtype, marginalize]
 
     def check(self) -> None:
         """Raise a ValueError that names the cause, unless the model is sound."""
@@ -289,5 +289,5 @@ class Model:
             raise ValueError("each class needs a state with a positive exit weight")
 
     @cached_property
-    def _engines(self) -> dict[np.dtype, Engine]:
+    def _engines(self) -> dict[tuple[np.dtype, bool], Engine]:
         return {}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..data import Dataset
 from ..data.frames import offsets_of, ranges
+from ..data.gaps import filled
 from ..models import Model, Table
 from ..models.emissions import VARIANCE_FLOOR, Gaussians
 from ..models.topology import Graph
@@ -40,6 +41,7 @@ def initialize(data: Dataset, layout: Layout, rng: np.random.Generator) -> Model
     data = data.sample(_SAMPLE_VALUES // data.n_features, rng)
     if not data.weights.all():
         data = data.subset(data.weights > 0)
+    data = filled(data)
     state_offsets = offsets_of([len(graph.start) for graph in graphs])
     points = Points.standardize(data) if data.alphabet is None else None
     frames, states = _assign_states(data, graphs, points, rng)
