@@ -18,15 +18,17 @@ _CORPORA: dict[str, Any] = {
 }
 
 
-def _with_gaps(rows: Rows, rng: np.random.Generator) -> Rows:
-    return rows.map(lambda x: np.where(rng.random(x.shape) < _SHARE, np.nan, x))
+def _with_gaps(rows: Rows, rng: np.random.Generator, share: float = _SHARE) -> Rows:
+    return rows.map(lambda x: np.where(rng.random(x.shape) < share, np.nan, x))
 
 
-def errors(name: str, per_class: int | None, seed: int, **params: Any) -> dict[str, float]:
-    """The default's test error, with a fifth of the training and test values removed at random."""
+def errors(
+    name: str, per_class: int | None, seed: int, share: float = _SHARE, **params: Any
+) -> dict[str, float]:
+    """The default's test error, with a `share` of the training and test values removed at random."""
     load, kind = _CORPORA[name]
     complete, rng = load(), np.random.default_rng(seed)
-    gappy = [_with_gaps(rows, rng) for rows in complete]
+    gappy = [_with_gaps(rows, rng, share) for rows in complete]
     means = np.nanmean(np.vstack(gappy[0].X), axis=0)
     imputed = [rows.map(lambda x: np.where(np.isnan(x), means, x)) for rows in gappy]
     results = {}

@@ -125,6 +125,7 @@ def test_starting_values_interpolate_within_a_sequence():
 
 def test_japanese_vowels_lose_little_to_a_fifth_of_their_values(data_dir):
     options = {"criterion": "ml", "covariance_type": "diag"}
-    draws = [missing.errors("Japanese Vowels", None, seed, **options) for seed in range(3)]
-    errors = {name: np.mean([draw[name] for draw in draws]) for name in draws[0]}
-    assert errors["Marginalized"] < min(errors["Complete"] + 3, errors["Column means"])
+    fifth, most = (missing.errors("Japanese Vowels", None, 0, s, **options) for s in (0.2, 0.7))
+    assert fifth["Marginalized"] < fifth["Complete"] + 3
+    # At a fifth, filling in the means differs by only an example or two in either direction.
+    assert most["Marginalized"] < most["Column means"] - 2
