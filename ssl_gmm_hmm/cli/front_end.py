@@ -46,7 +46,7 @@ FRONT_END: dict[str, dict[str, Any]] = {
         "help": "take frames from a pretrained speech encoder, such as "
         "facebook/wav2vec2-base-960h or openai/whisper-tiny; a name is downloaded if need be",
     },
-    "encoder_layer": _COUNT | {"help": "from 1 (Whisper: the last; others: at 60%% of the depth)"},
+    "encoder_layer": _COUNT | {"help": "from 1 (Whisper: the last; others: the middle one)"},
 }
 
 

@@ -79,12 +79,16 @@ def read_settings(path: Path) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if not unsafe.search(key)}
 
 
-@lru_cache
 def checksum(folder: Path) -> str:
     """Hash evenly spaced blocks of the weights, which tells encoders apart at little cost."""
+    files = [(path, path.stat()) for path in weight_files(folder)]
+    return _checksum(*((path, status.st_size, status.st_mtime_ns) for path, status in files))
+
+
+@lru_cache
+def _checksum(*files: tuple[Path, int, int]) -> str:
     digest = hashlib.sha256()
-    for path in weight_files(folder):
-        size = path.stat().st_size
+    for path, size, _ in files:
         with open(path, "rb") as file:
             for block in range(_CHECKSUM_BLOCKS):
                 file.seek(block * size // _CHECKSUM_BLOCKS)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._extras import require
-from .encoder_files import read_settings, weight_files
+from .encoder_files import checksum, read_settings, weight_files
 
 SAMPLE_RATE = 16000
 HOP, WINDOW = 320, 400  # In samples. Frame t is centered on the window that starts at t * HOP.
@@ -19,15 +19,17 @@ _MODEL_TYPES = ("wav2vec2", "hubert", "wavlm", "data2vec-audio", "whisper")
 # Attention costs the square of the length, and Whisper takes at most 1500 frames. So a long
 # recording is encoded in chunks, each with context on both sides that is then dropped.
 _CHUNK_FRAMES, _CONTEXT_FRAMES = 1000, 100
+# An encoder has never heard a word that fills its whole input, and Whisper has heard only 30 s at
+# a time. So these many frames of silence are put before and after a chunk, and then dropped.
+_SILENCE_FRAMES, _WHISPER_SILENCE_FRAMES = (6, 6), (10, 250)
 
 
-@lru_cache
 def default_layer(folder: Path) -> int:
-    """Return the layer that tells words apart best, as a share of the encoder's depth."""
+    """Return the layer that tells words apart best."""
     config = _config(folder)
-    # The last layers of wav2vec 2.0 specialize in their training task. Whisper has a decoder
-    # for that.
-    return round(config.num_hidden_layers * (1 if config.model_type == "whisper" else 0.6))
+    # The upper layers of wav2vec 2.0 specialize in its training task. In Whisper, the decoder does.
+    depth = config.num_hidden_layers
+    return depth if config.model_type == "whisper" else (depth + 1) // 2
 
 
 def encode(signal: np.ndarray, folder: Path, layer: int) -> np.ndarray:
@@ -49,18 +51,21 @@ def encode(signal: np.ndarray, folder: Path, layer: int) -> np.ndarray:
     """
     if len(signal) < WINDOW:
         raise ValueError(f"{len(signal)} samples at 16 kHz are fewer than one frame of {WINDOW}")
+    is_whisper = _load(folder, layer, checksum(folder))[1].config.model_type == "whisper"
+    before, after = _WHISPER_SILENCE_FRAMES if is_whisper else _SILENCE_FRAMES
+    signal = (signal - signal.mean()).astype(np.float32)  # DC would make a step next to silence.
     n_frames, chunks = (len(signal) - WINDOW) // HOP + 1, []
     for start in range(0, n_frames, _CHUNK_FRAMES):
         end, first = min(start + _CHUNK_FRAMES, n_frames), max(start - _CONTEXT_FRAMES, 0)
         samples = signal[first * HOP : (end + _CONTEXT_FRAMES - 1) * HOP + WINDOW]
-        frames = _encode_chunk(samples.astype(np.float32), folder, layer)
-        chunks.append(frames[start - first : end - first])
+        frames = _forward(np.pad(samples, (before * HOP, after * HOP)), folder, layer)
+        chunks.append(frames[before + start - first : before + end - first])
     return np.concatenate(chunks)
 
 
-def _encode_chunk(samples: np.ndarray, folder: Path, layer: int) -> np.ndarray:
+def _forward(samples: np.ndarray, folder: Path, layer: int) -> np.ndarray:
     torch = require("torch", "encoder")
-    extractor, model = _load(folder, layer)
+    extractor, model = _load(folder, layer, checksum(folder))
     inputs = extractor(samples, sampling_rate=SAMPLE_RATE, padding="longest", return_tensors="pt")
     with torch.inference_mode():
         if model.config.model_type != "whisper":
@@ -85,10 +90,11 @@ def _config(folder: Path) -> Any:
 
 
 @lru_cache(maxsize=1)
-def _load(folder: Path, layer: int) -> tuple[Any, Any]:
+def _load(folder: Path, layer: int, weights_checksum: str) -> tuple[Any, Any]:
     """Return the encoder's feature extractor, and its network up to `layer`.
 
     transformers gets settings and tensors, never a path. So it cannot be led to code or a pickle.
+    The checksum is only a key of the cache, for weights that change on disk.
     """
     config = _config(folder)
     is_whisper = config.model_type == "whisper"

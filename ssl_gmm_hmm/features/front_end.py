@@ -77,7 +77,7 @@ class FrontEnd:
         Take a frame every 20 ms from this pretrained speech encoder: a folder, or a name on the
         Hugging Face Hub that `download_encoder` has fetched. It needs the ``encoder`` extra.
     encoder_layer : int, optional
-        Counted from 1. By default Whisper's last, and in other encoders that at 60% of the depth.
+        Counted from 1. By default Whisper's last, and the middle one of other encoders.
     encoder_checksum : str, optional
         Refuse an encoder with other weights. `to_dict` fills it in.
 
