@@ -1,5 +1,6 @@
 """From the forms that `X` may take to one block of frames and its offsets."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 from .._checks import check_choice
 
 _CHECKED_AT_ONCE = 1 << 20  # Values are checked in pieces, so as not to double the memory.
+# So many dims per frame, and so many in all, suggest that the last axis is time.
+_WIDE_RATIO, _FEWEST_WIDE_DIMS = 5, 16
 
 
 class Stacked(NamedTuple):
@@ -27,15 +30,65 @@ def stack(X: Any, lengths: Any) -> Stacked:
         raise TypeError(f"X must be an array or a list of sequences, not {type(X).__name__}")
     if np.ma.is_masked(X):
         raise ValueError("X has masked values; fill or drop them")
+    X = ungrouped(X)
     X = np.asarray(X) if hasattr(X, "__array__") else list(X)
     if len(X) == 0:
         raise ValueError("X holds no sequences")
     if lengths is not None:
         frames = _stacked_frames(X)
+        if frames.ndim == 3:
+            return _unpadded(frames, lengths)
         return _finish(frames, _check_lengths(lengths, len(frames)))
     if isinstance(X, np.ndarray) and X.ndim > 1:
         return _from_array(X)
     return _from_items(X)
+
+
+def ungrouped(X: Any) -> Any:
+    """The groups of a pandas ``groupby`` as a list, without their key columns. Else `X` itself."""
+    if not hasattr(type(X), "ngroups"):
+        return X
+    keys = [key for key in (X.keys if isinstance(X.keys, list) else [X.keys]) if np.isscalar(key)]
+    groups = (group.to_frame() if group.ndim == 1 else group for _, group in X)
+    return [group.drop(columns=keys, errors="ignore") for group in groups]
+
+
+def unpadded_lengths(is_blank: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """The lengths without the blank frames that end each sequence. One that is all blank stays."""
+    ends = np.maximum.reduceat(np.where(is_blank, 0, np.arange(1, len(is_blank) + 1)), offsets[:-1])
+    return np.where(ends > 0, ends - offsets[:-1], np.diff(offsets))
+
+
+def is_padding(missing: np.ndarray) -> bool:
+    """Whether the gaps of a matrix all end their rows, and are too wide to be one faulty column."""
+    ends_rows = (missing[:, 1:] >= missing[:, :-1]).all() and not missing[:, :2].any()
+    return bool(ends_rows and missing.sum(axis=1).max() > 1)
+
+
+def transpose_advice(X: Any) -> str | None:
+    """A warning if equally long sequences look like (sequences, dims, frames), as aeon has them."""
+    is_list = isinstance(X, list | tuple) and len(X) > 0
+    shapes: set[tuple[int, ...]] = (
+        {getattr(item, "shape", ()) for item in X} if is_list else {getattr(X, "shape", ())[1:]}
+    )
+    if len(shapes) > 1 or len(shape := shapes.pop()) != 2 or not 0 < shape[0] < shape[1]:
+        return None
+    if (sample := np.asarray(X[:50])).dtype.kind not in "fiu":
+        return None
+    (n_frames, n_dims), sample = shape, np.nan_to_num(sample.astype(float))
+    # Time is the long axis, or the one along which the values change more slowly.
+    is_wide = n_dims >= max(_WIDE_RATIO * n_frames, _FEWEST_WIDE_DIMS)
+    with np.errstate(all="ignore"):
+        steps = [
+            np.abs(np.diff(sample, axis=axis)).sum() / (sample.shape[axis] - 1) * sample.shape[axis]
+            for axis in (1, 2)
+        ]
+    if not is_wide and not (n_dims >= 2 * n_frames and steps[1] < 0.75 * steps[0]):
+        return None
+    return (
+        f"X is read as {len(X)} sequences of {n_frames} frames with {n_dims} dims. If it is "
+        "(cases, channels, time), as in aeon and sktime, transpose it: np.transpose(X, (0, 2, 1))"
+    )
 
 
 def offsets_of(lengths: Any) -> np.ndarray:
@@ -45,6 +98,7 @@ def offsets_of(lengths: Any) -> np.ndarray:
 
 def column_names(X: Any, n_features: int) -> list[str] | None:
     """The text column names of a data frame, or of a list of them."""
+    X = ungrouped(X)
     tables = X if isinstance(X, list | tuple) else [X]
     names = list(getattr(tables[0], "columns", ()))
     if len(names) != n_features or not all(isinstance(name, str) for name in names):
@@ -84,14 +138,41 @@ def check_finite(frames: np.ndarray, locate: Callable[[int], str], missing: str 
 
 
 def _stacked_frames(X: Any) -> np.ndarray:
-    problem = "with lengths=, X must be stacked frames of shape (frames, dims)"
+    problem = "with lengths=, X must be stacked frames of shape (frames, dims), or padded in 3-D"
     try:
         frames = np.asarray(X)
     except ValueError as error:
         raise ValueError(f"{problem}, not a list of sequences") from error
-    if frames.ndim > 2:
+    if frames.ndim > 3:
         raise ValueError(f"{problem}, not {frames.shape}")
-    return frames if frames.ndim == 2 else frames[:, None]
+    return frames if frames.ndim > 1 else frames[:, None]
+
+
+def _unpadded(X: np.ndarray, lengths: Any) -> Stacked:
+    """The first `lengths` frames of each sequence in a padded array."""
+    lengths, (n_sequences, longest, _) = _check_lengths(lengths, None), X.shape
+    if len(lengths) != n_sequences or lengths.max() > longest:
+        raise ValueError(
+            f"{len(lengths)} lengths of up to {lengths.max()} do not fit the padded X, of shape "
+            f"{X.shape}: (sequences, frames, dims)"
+        )
+    used = np.arange(longest) < lengths[:, None]
+    if X.dtype.kind in "fiu" and not used.all():
+        front, back = X[~used[:, ::-1]], X[~used]
+        if len(np.unique(front)) == 1 < len(np.unique(back)):
+            warnings.warn(
+                "X seems padded at the front, but lengths= keeps the first frames", stacklevel=2
+            )
+    return _finish(X[used], lengths)
+
+
+def _without_nan_padding(stacked: Stacked) -> Stacked:
+    """Drop the frames of nothing but NaN that make sequences equally long."""
+    frames, offsets = stacked.frames, stacked.offsets
+    if stacked.alphabet is not None or not np.isnan(frames[offsets[1:] - 1]).all(axis=1).any():
+        return stacked
+    lengths = unpadded_lengths(np.isnan(frames).all(axis=1), offsets)
+    return Stacked(frames[ranges(offsets[:-1], lengths)], offsets_of(lengths))
 
 
 def _from_array(X: np.ndarray) -> Stacked:
@@ -101,7 +182,7 @@ def _from_array(X: np.ndarray) -> Stacked:
         return _finish(X, np.ones(len(X), np.int64))._replace(is_table=True)
     n_sequences, length = X.shape[:2]
     frames = X.reshape(n_sequences * length, X.shape[2] if X.ndim == 3 else 1)
-    return _finish(frames, np.full(n_sequences, length))
+    return _without_nan_padding(_finish(frames, np.full(n_sequences, length)))
 
 
 def _from_items(items: Sequence[Any] | np.ndarray) -> Stacked:
@@ -120,10 +201,12 @@ def _from_items(items: Sequence[Any] | np.ndarray) -> Stacked:
             raise ValueError(
                 f"sequence {index} has {array.shape[1]} dims from frame 0 on, but sequence 0 has "
                 f"{arrays[0].shape[1]}; each sequence must have the shape (frames, dims)"
+                + (", so transpose them: [x.T for x in X]" if (lengths == lengths[0]).all() else "")
             )
         if (array.dtype.kind in "US") != (arrays[0].dtype.kind in "US"):
             raise ValueError(f"X mixes text and numbers: compare sequences 0 and {index}")
-    return _finish(np.concatenate(arrays), lengths)
+    stacked = _finish(np.concatenate(arrays), lengths)
+    return _without_nan_padding(stacked) if (lengths == lengths[0]).all() else stacked
 
 
 def _one_sequence(item: Any, index: int) -> np.ndarray:
@@ -141,7 +224,7 @@ def _one_sequence(item: Any, index: int) -> np.ndarray:
     return array
 
 
-def _check_lengths(lengths: Any, n_frames: int) -> np.ndarray:
+def _check_lengths(lengths: Any, n_frames: int | None) -> np.ndarray:
     given = np.asarray(lengths)
     if given.ndim != 1 or given.dtype.kind not in "iuf" or (given != np.floor(given)).any():
         raise ValueError("lengths must be a flat list of whole numbers, one per sequence")
@@ -150,8 +233,9 @@ def _check_lengths(lengths: Any, n_frames: int) -> np.ndarray:
         kind = "zero" if given[index] == 0 else f"negative ({given[index]})"
         raise ValueError(f"lengths must be positive, but that of sequence {index} is {kind}")
     total = given.sum(dtype=np.float64)  # A sum of floats cannot wrap around.
-    if total != n_frames:
-        raise ValueError(f"lengths sum to {total:.0f}, but X has {n_frames} frames")
+    if n_frames is not None and total != n_frames:
+        hint = "; if its rows are padded series, pass X[:, :, None]" * (len(given) == n_frames)
+        raise ValueError(f"lengths sum to {total:.0f}, but X has {n_frames} frames{hint}")
     return given.astype(np.int64)
 
 

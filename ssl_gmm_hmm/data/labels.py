@@ -1,11 +1,15 @@
 """From users' labels and sample weights to codes and floats."""
 
+import warnings
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
 UNLABELED = -1  # The code of a sequence without a label, whatever marked it.
+
+_BLANKS = ("", "nan")  # What is left of a missing label once NumPy or a CSV file has made it text.
+_SUSPECTS = ("None", "NaN", "<NA>", "NaT", "-1.0")
 
 
 def encode_labels(
@@ -23,7 +27,28 @@ def encode_labels(
     classes, codes[known] = np.unique(_one_type(values[known]), return_inverse=True)
     if classes.dtype.kind == "f" and (~np.isfinite(classes) | (classes != np.floor(classes))).any():
         raise ValueError("Unknown label type: y holds continuous or infinite values, not classes")
+    if unlabeled is not None and (doubt := doubt_about(classes, unlabeled)):
+        warnings.warn(doubt, stacklevel=2)
     return classes, codes
+
+
+def doubt_about(classes: np.ndarray, marker: Any = -1) -> str | None:
+    """A warning if a class looks like what a cast has left of the mark for "no label"."""
+    labels, kind = classes.tolist(), classes.dtype.kind
+    suspects: list[Any] = [*_SUSPECTS] if kind == "U" else []
+    if kind == "u" and isinstance(marker, int) and marker < 0:
+        wrapped = np.iinfo(classes.dtype).max + 1 + marker
+        suspects = [] if wrapped - 1 in labels else [wrapped]
+    elif kind == "U" and (width := classes.dtype.itemsize // 4) < len(str(marker)):
+        suspects.append(str(marker)[:width])
+    for label in suspects:
+        if label in labels:
+            return (
+                f"the label {label!r} is taken for a class, but may be what a cast to "
+                f"{classes.dtype} left of {marker!r} or of a missing label. Pass "
+                f"unlabeled={label!r} if it means no label, and unlabeled=None if it is a class"
+            )
+    return None
 
 
 def find(values: np.ndarray, among: np.ndarray) -> np.ndarray:
@@ -54,6 +79,8 @@ def check_weights(sample_weight: Any, n_sequences: int) -> np.ndarray:
 def _flatten(y: Any) -> np.ndarray:
     # A list stays objects for now: NumPy would turn the -1 in ["yes", -1] into text.
     values = np.asarray(y) if hasattr(y, "__array__") else np.array(y, object)
+    if values.dtype.kind == "f" and getattr(getattr(y, "dtype", None), "kind", None) in ("i", "u"):
+        values = np.asarray(y, object)  # pandas turns its whole numbers with gaps into floats.
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if values.ndim != 1:
@@ -67,7 +94,7 @@ def _is_unlabeled(values: np.ndarray, marker: Any) -> np.ndarray:
     if values.dtype.kind == "O":
         return np.array([_is_mark(value, marker) for value in values], bool)
     if marker is not None and values.dtype.kind == "U":
-        return values == str(marker)
+        return np.isin(values, [str(marker), *_BLANKS])
     missing = values != values
     return missing | (values == marker) if isinstance(marker, Number) else missing
 
@@ -77,7 +104,10 @@ def _is_mark(value: Any, marker: Any) -> bool:
         raise ValueError("y must hold one label per sequence, not a label per frame")
     if value is None or type(value).__name__ == "NAType" or value != value:
         return True
-    return marker is not None and bool(value == marker or value == str(marker))
+    if marker is not None and isinstance(value, str | bytes):
+        text = value.decode("latin-1") if isinstance(value, bytes) else value
+        return value == marker or text in (str(marker), *_BLANKS)
+    return marker is not None and bool(value == marker)
 
 
 def _one_type(values: np.ndarray) -> np.ndarray:
