@@ -8,7 +8,7 @@ from .front_end import FRONT_END
 Flags = dict[str, dict[str, Any]]
 
 # `io.formats.FORMAT_NAMES`, repeated because --help must not wait for NumPy.
-_FORMATS = "table manifest arff ts fasta numpy htk ark scp audio timit timit-core"
+_FORMATS = "table manifest arff ts fasta numpy matlab htk ark scp audio timit timit-core"
 _SWITCH = {"action": "store_true"}
 _EITHER = {"action": argparse.BooleanOptionalAction}
 
@@ -40,27 +40,36 @@ TABLES: Flags = {
     "sequence_column": flag("COLUMNS", "rows that agree in these are the frames of one sequence"),
     "order_column": flag("COLUMN", "sorts a sequence's frames"),
     "id_column": flag("COLUMN", "names the examples in the output"),
+    "time_columns": flag("START,END", "of a manifest, if their names do not tell"),
+    "series": _EITHER | {"help": "whether each row is one series, as in the UCR archive"},
     "drop_missing": _SWITCH | {"help": "leave out rows with a missing feature"},
+    "missing": choice("error marginalize", "refuse missing values, or use the rest (error)"),
     "header": _EITHER | {"help": "whether the first row holds names"},
     "delimiter": flag("MARK", "one character, tab or space", _delimiter),
     "decimal": flag("MARK", "the decimal mark: . or ,"),
 }
 FILES: Flags = {
     "format": choice(_FORMATS, "if the extension misleads: %(choices)s") | {"metavar": "NAME"},
-    "encoding": flag("NAME", "of text in a legacy code page, such as cp1252"),
-    "labels": flag("FILE", "lines of an id and a label (utt2label), or a label per example"),
+    "encoding": flag("NAME", "of text in a legacy code page, such as cp1250"),
+    "labels": flag(
+        "FILE", "lines of an id and a label, a label per example, or a table of metadata"
+    ),
     "unlabeled": flag(
         "LABEL", "means no label, as do an empty one, ? and NA (-1; or none)", _marker
     ),
     "map_labels": flag("MAP", "rename labels: timit48, timit39, or a file of old and new names"),
     "segments": flag(
         "PATH",
-        "a folder of .lab, .phn or .TextGrid files, an MLF or Kaldi's segments; may be repeated "
+        "label files or a folder of them (HTK, TIMIT, Praat, Audacity, Raven), an MLF or Kaldi's "
+        "segments; may be repeated "
         "(default: label files beside the recordings; none ignores those)",
         action="append",
     ),
-    "tier": flag("NAME", "of TextGrids"),
+    "tier": flag("NAME", "of TextGrids: a name, a pattern such as '*phones', or a position from 1"),
     "channel": flag("N", "of audio, from 1 (default: their mean)", int),
+    "root": flag("FOLDER", "where the files of a manifest are (default: beside it, or searched)"),
+    "files": flag("PATTERN", "read only these files of a folder, such as Gyroscope.csv"),
+    "skip_bad_files": _SWITCH | {"help": "leave out files that cannot be read, and list them"},
     "allow_pipes": _SWITCH | {"help": "run Kaldi names that end in | as shell commands"},
 }
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..data import Dataset
 from ..io.labels import label_text
+from ..io.options import SERIES_IF_PLAUSIBLE
 from ..io.read import read_with_offsets
 from .flags import FILES, TABLES, typed
 from .front_end import typed_front_end
@@ -19,7 +20,7 @@ class Tally:
     """The sizes of data that may pass by piece by piece. As text, a summary."""
 
     def __init__(self) -> None:
-        self.n_examples = self.n_frames = self.n_unlabeled = self.n_features = 0
+        self.n_examples = self.n_frames = self.n_unlabeled = self.n_features = self.n_missing = 0
         self.classes: Counter[Any] = Counter()
         self.symbols: set[Any] = set()
 
@@ -30,6 +31,8 @@ class Tally:
         n_unlabeled, *counts = data.census.sequences.astype(int).tolist()
         self.n_unlabeled += n_unlabeled
         self.n_features = data.n_features
+        if data.has_gaps:
+            self.n_missing += sum(int(np.isnan(block.frames).sum()) for block in data.blocks())
         self.classes += Counter(dict(zip(data.classes.tolist(), counts, strict=True)))
         self.symbols.update(() if data.alphabet is None else data.alphabet.tolist())
         return data
@@ -38,17 +41,25 @@ class Tally:
         frames = f" ({self.n_frames} frames)" if self.n_frames > self.n_examples else ""
         width = f"{len(self.symbols)} symbols" if self.symbols else f"{self.n_features} dims"
         classes = f"{len(self.classes)} classes, {self.n_unlabeled} unlabeled"
-        return f"{self.n_examples} examples{frames}, {classes}, {width}"
+        gaps = f", {self.n_missing} missing values" if self.n_missing else ""
+        return f"{self.n_examples} examples{frames}, {classes}, {width}{gaps}"
 
 
 def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `read_dataset`."""
-    return typed(args, TABLES | FILES) | {
-        "front_end": typed_front_end(args),
-        "auto": getattr(args, "auto", False),
-        "n_jobs": args.n_jobs,
-        "verbose": not args.quiet,
-    }
+    wants_states = getattr(args, "n_states", 1) != 1 or hasattr(args, "topology")
+    is_categorical = getattr(args, "emission", None) == "categorical"
+    implied = {"series": SERIES_IF_PLAUSIBLE} if wants_states and not is_categorical else {}
+    return (
+        implied
+        | typed(args, TABLES | FILES)
+        | {
+            "front_end": typed_front_end(args),
+            "auto": getattr(args, "auto", False),
+            "n_jobs": args.n_jobs,
+            "verbose": not args.quiet,
+        }
+    )
 
 
 def read_data(

@@ -73,6 +73,7 @@ def _describe_data(args: argparse.Namespace) -> dict[str, Any]:
         "shortest": min(lengths),
         "longest": max(lengths),
         "dims": tally.n_features,
+        **({"missing_values": tally.n_missing} if tally.n_missing else {}),
         "symbols": sorted(tally.symbols) or None,
         "feature_names": None if part.feature_names is None else part.feature_names.tolist(),
         "classes": dict(sorted(tally.classes.items())),

@@ -5,7 +5,7 @@ steps: `formats` detects and parses it, `tables` gives columns their roles, `ann
 labels and segments, and `assemble.py` makes the data sets. `corpora` lists the files of a corpus.
 """
 
-from .annotations.segments import read_mlf, read_segments
+from .annotations.calls import read_mlf, read_segments
 from .formats.audio import read_audio
 from .formats.htk import read_htk, write_htk
 from .formats.kaldi import write_kaldi

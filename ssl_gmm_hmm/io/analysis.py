@@ -10,9 +10,12 @@ from pathlib import Path
 
 from ..compute.threads import count_threads, map_in_order
 from ..features import FrontEnd
+from .bad_files import Fatal
 from .content import Analysis, Audio
 from .files import PathLike, blaming, problem
 from .formats.audio import read_audio
+
+Result = Analysis | ValueError | OSError
 
 _GROUP_BYTES = 1 << 20  # of audio files in one task
 _MOST_WORKERS = 61  # Windows allows no more
@@ -36,28 +39,35 @@ def analyze(audio: Audio, front_end: FrontEnd, channel: int | None, origin: Path
 
 def analyze_files(
     paths: Sequence[Path], front_end: FrontEnd, channel: int | None, n_jobs: int | None
-) -> Generator[Analysis, None, None]:
-    """Yield each file's analysis, in order. The filterbank holds the GIL, hence processes."""
+) -> Generator[Result, None, None]:
+    """Yield each file's analysis or error. The filterbank holds the GIL, hence processes."""
     # An encoder has threads of its own, and each process would load a copy of it.
     n_workers = 1 if front_end.encoder else min(count_threads(n_jobs), _MOST_WORKERS)
     groups = list(_groups(paths)) if n_workers > 1 else []
     if len(groups) < _FEWEST_GROUPS:
-        yield from (analyze(read_audio(path), front_end, channel, path) for path in paths)
+        yield from (_analyze_file(path, front_end, channel) for path in paths)
         return
     context, ignore_ctrl_c = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
     with ProcessPoolExecutor(n_workers, context, signal.signal, ignore_ctrl_c) as workers:
 
-        def delegate(group: list[Path]) -> list[Analysis]:
+        def delegate(group: list[Path]) -> list[Result]:
             try:
                 return workers.submit(_analyze_group, group, front_end, channel).result()
             except BrokenProcessPool:
-                raise problem(group[0], None, "a worker died near this file; try one job") from None
+                raise Fatal(f"{group[0]}: a worker died near this file; try one job") from None
 
         for results in map_in_order(delegate, groups, n_workers):
             yield from results
 
 
-def _analyze_group(paths: list[Path], front_end: FrontEnd, channel: int | None) -> list[Analysis]:
+def _analyze_file(path: Path, front_end: FrontEnd, channel: int | None) -> Result:
+    try:
+        return analyze(read_audio(path), front_end, channel, path)
+    except (ValueError, OSError) as error:
+        return error
+
+
+def _analyze_group(paths: list[Path], front_end: FrontEnd, channel: int | None) -> list[Result]:
     return list(analyze_files(paths, front_end, channel, 1))
 
 
@@ -65,7 +75,7 @@ def _groups(paths: Sequence[Path]) -> Iterator[list[Path]]:
     group, size = [], 0
     for path in paths:
         group.append(path)
-        if (size := size + path.stat().st_size) >= _GROUP_BYTES:
+        if (size := size + (path.stat().st_size if path.is_file() else 0)) >= _GROUP_BYTES:
             yield group
             group, size = [], 0
     if group:

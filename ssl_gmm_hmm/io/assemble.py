@@ -1,6 +1,8 @@
 """The last step: examples become data sets that fit together, with final features and labels."""
 
-from collections.abc import Mapping
+import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,13 +10,14 @@ import numpy as np
 from ..data import Dataset
 from ..features import FrontEnd
 from .content import Examples
-from .files import quoted
-from .labels import label_text
+from .files import listed, quoted
+from .gaps import transform
+from .labels import NAMED_MAPS, label_text, read_label_map
 from .notes import Notes
 from .options import ReadOptions
 from .recordings import stored_front_end
 from .schema import Schema, differences
-from .tables.numbers import MISSING
+from .tables.numbers import MISSING, is_number
 
 Record = dict[str, Any] | None  # a front end, as a feature file keeps it
 
@@ -23,7 +26,7 @@ def apply_front_end(examples: Examples, schema: Schema, notes: Notes) -> tuple[E
     """Apply the normalization, deltas and segmental vectors that stored frames still need."""
     if not examples.is_finished:
         front_end, schema = _remaining(examples.front_end, schema, notes)
-        examples = _transformed(examples, front_end) if front_end else examples
+        examples = _transformed(examples, front_end, schema.options) if front_end else examples
     return examples, schema.finding(sequences=examples.lengths is not None)
 
 
@@ -46,28 +49,82 @@ def as_dataset(examples: Examples, record: Record) -> Dataset:
         ids=examples.ids,
         feature_names=examples.feature_names,
         front_end=record,
+        missing="marginalize",  # Gaps are still there only if they are wanted.
     )
 
 
-def with_final_labels(data: Dataset, record: Record, options: ReadOptions, notes: Notes) -> Dataset:
-    """Spell the labels as text, apply the label map, and hide those that mean "no label"."""
-    # A feature file that was written with this very map has its labels renamed already.
-    is_renamed = (record or {}).get("reading", {}).get("map_labels") == options.map_labels
-    renames = options.map_labels
-    renames = renames if isinstance(renames, Mapping) and not is_renamed else {}
-    names, dropped = [], []
-    counts = data.census.sequences[1:].astype(int).tolist()
-    for code, (own, count) in enumerate(zip(map(label_text, data.classes), counts, strict=True)):
-        label = renames.get(own, own)
-        names.append(None if label in (None, options.marker, *MISSING) else label)
-        if label is None:
-            dropped.append(code)
-            notes.count(f"left out {{}} examples labeled {quoted(own)}", count)
-        elif label and names[-1] is None:
-            advice = "" if label in MISSING else "; --unlabeled none makes it a class"
-            notes.count(f"took {{}} examples labeled {label} as unlabeled{advice}", count)
-    kept = data.subset(~np.isin(data.labels, dropped)) if dropped else data
-    return kept.rename_classes(names)
+class Labeler:
+    """Gives the parts of one read their final labels, and then tells of those that look wrong."""
+
+    def __init__(self, notes: Notes) -> None:
+        self._notes = notes
+        self._seen: set[str] = set()
+        self._classes: set[str] = set()
+
+    def finish(
+        self, data: Dataset, record: Record, declared: Collection[str], schema: Schema
+    ) -> Dataset:
+        """Spell the labels as text, apply the label map, and hide those that mean "no label"."""
+        options, markers = schema.options, _markers(declared, schema)
+        # A feature file that was written with this very map has its labels renamed already.
+        is_renamed = (record or {}).get("reading", {}).get("map_labels") == options.map_labels
+        renames = options.map_labels if isinstance(options.map_labels, Mapping) else {}
+        self._seen.update(renames if is_renamed else ())
+        names, dropped = [], []
+        counts = data.census.sequences[1:].astype(int).tolist()
+        for code, (own, count) in enumerate(
+            zip(map(label_text, data.classes), counts, strict=True)
+        ):
+            label = own if is_renamed else renames.get(own, own)
+            self._seen.add(own)
+            names.append(None if label in markers else label)
+            if label is None:
+                dropped.append(code)
+                self._notes.count(f"left out {{}} examples labeled {quoted(own)}", count)
+            elif label not in markers:
+                self._classes.add(label)
+            elif label:
+                is_word = label in MISSING and not options.marker
+                advice = "" if is_word else "; --unlabeled none makes it a class"
+                self._notes.count(f"took {{}} examples labeled {label} as unlabeled{advice}", count)
+        kept = data.subset(~np.isin(data.labels, dropped)) if dropped else data
+        return kept.rename_classes(names)
+
+    def report(self, schema: Schema) -> None:
+        """Name classes that may be one, or be none, and the options that met no label."""
+        options, notes = schema.options, self._notes
+        spellings = defaultdict(list)
+        for label in sorted(self._classes):
+            # In phone sets and birdsong, letter case tells single letters apart.
+            spellings[re.sub(r"[\s_-]", "", label).casefold() if len(label) > 2 else label].append(
+                label
+            )
+        for same in spellings.values():
+            if len(same) > 1 and not all(map(is_number, same)):
+                notes.tell(f"{listed(same)} are different classes; --map-labels merges them")
+        if schema.like is not None:
+            return
+        if options.marker and (odd := sorted(self._classes & {options.marker, *MISSING})):
+            notes.tell(
+                f"the file declares {listed(odd)} as classes; --unlabeled names one that is none"
+            )
+        if "unlabeled" in schema.given and options.marker not in ("", *self._seen, *MISSING):
+            notes.tell(f"no example has the label {quoted(options.marker)} that --unlabeled names")
+        if "map_labels" in schema.given and isinstance(renames := options.map_labels, Mapping):
+            unused = [old for old in renames if old not in self._seen]
+            is_standard = any(renames == read_label_map(name) for name in NAMED_MAPS)
+            if unused and (not is_standard or len(unused) == len(renames)):
+                notes.tell(f"no example has the labels {listed(unused)} that --map-labels names")
+
+
+def _markers(declared: Collection[str], schema: Schema) -> set[str]:
+    """The labels that mean "no label". A model's classes, or else a file's header, are exempt."""
+    marker, classes = schema.options.marker, schema.expected("classes_", "classes")
+    markers = {marker, *MISSING}
+    if classes is not None and len(classes):
+        declared = [name for name in classes.tolist() if str(name) in markers]
+    exempt = markers.intersection(map(label_text, declared))
+    return markers - (exempt - {marker} if "unlabeled" in schema.given else exempt) | {""}
 
 
 def matched(part: Dataset, first: Dataset | None) -> Dataset:
@@ -102,10 +159,12 @@ def _changes_frames(front_end: FrontEnd) -> bool:
     return bool(front_end.deltas) or front_end.normalize != "none" or front_end.segmental
 
 
-def _transformed(examples: Examples, front_end: FrontEnd) -> Examples:
+def _transformed(examples: Examples, front_end: FrontEnd, options: ReadOptions) -> Examples:
     if examples.lengths is None or examples.frames.ndim == 1:
         raise ValueError("deltas, normalization and segmental vectors need sequences of numbers")
-    checked = Dataset(examples.frames, lengths=examples.lengths, ids=examples.ids)
-    frames = np.concatenate([front_end.cut(front_end.transform(x))[0] for x in checked])
+    checked = Dataset(
+        examples.frames, lengths=examples.lengths, ids=examples.ids, missing="marginalize"
+    )
+    frames = np.concatenate([front_end.cut(transform(front_end, x, options))[0] for x in checked])
     lengths = None if front_end.segmental else examples.lengths
     return examples._replace(frames=frames, lengths=lengths, feature_names=None)

@@ -29,6 +29,14 @@ _BYTE_ORDER_MARKS = [  # UTF-32's mark begins with UTF-16's, so it comes first
 ]
 _NOT_DATA = re.compile(r"(readme|licen[cs]e|copying|thumbs|desktop)(\..*)?", re.IGNORECASE)
 _NOT_TEXT = re.compile("[\0\udc80-\udcff]")
+_NOT_WESTERN = re.compile(  # What text in other code pages looks like, read as Windows-1252.
+    r"""[^\0-\x7f]{4} | (?<![A-Za-zÀ-ÿ])[À-ÿ]{2,3}(?![A-Za-zÀ-ÿ])  # another script
+    | [a-zà-ÿ][À-ÖØ-ÞŠŽŒŸ] | [ÂÃ][^\0-\x7fÀ-ÿ] | [ƒˆ¤¦¨¬¯¸]  # a stray capital, or damaged UTF-8
+    | [A-Za-z][‚„†‡‰‹¡¢£¥¹¼½¾¿÷] | [A-Za-z][²³§±°µ¶«»©®][a-z] | [³¹¼½¾][a-z]{2}  # a sign in a word
+    | [À-ÿ][²³] | [ŠŒŽšœžŸ][À-ÿ] | [^\0-\x7f][{^~`@]  # half of a double-byte character
+    """,
+    re.VERBOSE,
+)
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")  # marks left by joining files; DOS's end of file
 
 
@@ -119,17 +127,28 @@ def read_exactly(file: Any, size: int, path: PathLike) -> bytearray:
 
 
 def text_lines(
-    path: PathLike, encoding: str | None = None, comments: Marks = ()
+    path: PathLike,
+    encoding: str | None = None,
+    comments: Marks = (),
+    on_cp1252: Callable[[], None] | None = None,
 ) -> Generator[Line, None, None]:
-    """Yield a text file's numbered lines, without their ends and without comment lines."""
+    """Yield a text file's numbered lines, without their ends and without comment lines.
+
+    With `on_cp1252` to tell of it, a line that is not UTF-8 may be read as Windows-1252.
+    """
     with open_binary(path) as file:
-        yield from _decoded_lines(file, path, encoding, comments)
+        yield from _decoded_lines(file, path, encoding, comments, on_cp1252)
 
 
 def _decoded_lines(
-    file: io.BufferedReader, path: PathLike, encoding: str | None, comments: Marks
+    file: io.BufferedReader,
+    path: PathLike,
+    encoding: str | None,
+    comments: Marks,
+    on_cp1252: Callable[[], None] | None = None,
 ) -> Iterator[Line]:
     """`text_lines` for a file that is open already."""
+    may_guess = encoding is None and not has_byte_order_mark(file.peek(4))
     encoding, number = _encoding(file.peek(64)[:64], encoding), 0
     with io.TextIOWrapper(file, encoding, "surrogateescape") as text:
         while line := _read_line(text, path, number := number + 1):
@@ -138,6 +157,9 @@ def _decoded_lines(
             if comments and line.lstrip().startswith(comments):
                 continue
             if not line.isascii() or "\0" in line:
+                if may_guess and on_cp1252 and (western := _as_western(line)):
+                    line = western
+                    on_cp1252()
                 _check_text(line, path, number, encoding)
             yield number, line.removesuffix("\n")
 
@@ -153,14 +175,6 @@ def utf8_stream(file: io.BufferedReader, path: PathLike) -> io.BufferedReader:
         return file
     text = "\n".join(line for _, line in _decoded_lines(file, path, None, ()))
     return io.BufferedReader(io.BytesIO(text.encode()))
-
-
-def filled_lines(
-    path: PathLike, encoding: str | None = None, comments: Marks = ()
-) -> Iterator[Line]:
-    """Like `text_lines`, but stripped, and without the blank ones."""
-    lines = text_lines(path, encoding, comments)
-    return ((number, text) for number, line in lines if (text := line.strip()))
 
 
 def locate(name: str, listing: PathLike) -> Path | None:
@@ -208,6 +222,17 @@ def _read_line(text: io.TextIOWrapper, path: PathLike, number: int) -> str:
     if len(line) > MAX_LINE:
         raise problem(path, number, f"a line may have at most {MAX_LINE} characters")
     return line
+
+
+def _as_western(line: str) -> str | None:
+    """A line that is not UTF-8 in Windows-1252, if it then looks like a Western language."""
+    if not _NOT_TEXT.search(line):
+        return None
+    try:
+        text = line.encode(errors="surrogateescape").decode("cp1252")
+    except UnicodeError:
+        return None
+    return None if _NOT_WESTERN.search(text) else text
 
 
 def _check_text(line: str, path: PathLike, number: int, encoding: str) -> None:

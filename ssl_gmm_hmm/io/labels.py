@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..features import TIMIT_48_TO_39, TIMIT_61_TO_39, TIMIT_61_TO_48
-from .files import PathLike, filled_lines, problem, quoted
+from .files import Line, PathLike, problem, quoted, text_lines
+from .notes import log
 
 LabelMap = dict[str, str | None]
 
-_NAMED_MAPS: dict[str, Mapping[str, str | None]] = {
+NAMED_MAPS: dict[str, Mapping[str, str | None]] = {
     "timit48": TIMIT_61_TO_48,
     "timit39": {**TIMIT_61_TO_39, **TIMIT_48_TO_39},
 }
@@ -45,9 +46,8 @@ def as_integers(classes: np.ndarray) -> list[int] | None:
     return [int(name) for name in names] if all(map(_WHOLE.fullmatch, names)) else None
 
 
-def read_pairs(path: PathLike, encoding: str | None) -> dict[str, str]:
+def read_pairs(lines: list[Line], path: PathLike) -> dict[str, str]:
     """Read lines of a key and an optional value, parted by spaces, a comma or a semicolon."""
-    lines = list(filled_lines(path, encoding))
     if not lines:
         raise problem(path, None, "the file is empty")
     common = (mark for mark in "\t;," if all(mark in line for _, line in lines[:2]))
@@ -64,6 +64,15 @@ def read_pairs(path: PathLike, encoding: str | None) -> dict[str, str]:
 def read_label_map(source: PathLike | Mapping[Any, Any], encoding: str | None = None) -> LabelMap:
     """A mapping, ``"timit48"``, ``"timit39"``, or a file of pairs. None drops its examples."""
     if not isinstance(source, Mapping):
-        source = _NAMED_MAPS.get(str(source)) or read_pairs(source, encoding)
+        source = NAMED_MAPS.get(str(source)) or _read_map(source, encoding)
     renamed = {label_text(old): label_text(new) or None for old, new in source.items()}
     return {old: new for old, new in renamed.items() if old != new}
+
+
+def _read_map(path: PathLike, encoding: str | None) -> dict[str, str]:
+    guessed: list[bool] = []
+    lines = text_lines(path, encoding, on_cp1252=lambda: guessed.append(True))
+    pairs = read_pairs([(number, line.strip()) for number, line in lines if line.strip()], path)
+    if guessed:
+        log.warning("read %r as Windows-1252; --encoding names another code page", str(path))
+    return pairs

@@ -9,6 +9,10 @@ from typing import Any
 from .files import PathLike
 from .labels import label_text
 
+# A value of `series` for `train`, when the model that is asked for makes sense for sequences only.
+SERIES_IF_PLAUSIBLE = "if plausible"
+SHORTEST_SERIES = 6  # A row of fewer values is not taken for a series without being told so.
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
@@ -25,14 +29,20 @@ class ReadOptions:
     id_column: str | int | None = None
     columns: str | Sequence[str | int] = ()
     ignore_columns: str | Sequence[str | int] = ()
+    time_columns: str | Sequence[str | int] = ()
+    series: bool | str | None = None
     drop_missing: bool = False
+    missing: str | None = None
     labels: PathLike | None = None
     segments: PathLike | Sequence[PathLike] = ()
-    tier: str | None = None
+    tier: str | int | None = None
     map_labels: PathLike | Mapping[str, str | None] | None = None
     unlabeled: Any = -1
     channel: int | None = None
     allow_pipes: bool = False
+    root: PathLike | None = None
+    files: str | None = None
+    skip_bad_files: bool = False
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
@@ -44,6 +54,12 @@ class ReadOptions:
             raise ValueError(f"the decimal mark must be '.' or ',', not {self.decimal!r}")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise ValueError(f"the delimiter must be one character, not {self.delimiter!r}")
+        if self.series not in (None, True, False, SERIES_IF_PLAUSIBLE):
+            raise ValueError(f"series must be True, False or None, not {self.series!r}")
+        if self.missing not in (None, "error", "marginalize"):
+            raise ValueError(f"missing must be 'error' or 'marginalize', not {self.missing!r}")
+        if self.missing == "marginalize" and self.drop_missing:
+            raise ValueError("give either --drop-missing or --missing marginalize")
         if self.channel is not None and self.channel < 1:
             raise ValueError("channels count from 1")
 
@@ -51,3 +67,8 @@ class ReadOptions:
     def marker(self) -> str:
         """The label that means "no label", besides an empty one and the likes of NA."""
         return label_text(self.unlabeled)
+
+    @property
+    def keeps_gaps(self) -> bool:
+        """Whether missing values stay in the data, as NaN."""
+        return self.missing == "marginalize"

@@ -11,14 +11,14 @@ from .content import Entry
 from .corpora.timit import CORE_TEST_SPEAKERS, child, timit_entries
 from .files import PathLike, problem, stem
 from .formats import format_by_name
+from .formats.data_frame import as_table, is_data_frame
 from .labels import as_integers
-from .options import ReadOptions
-from .pipeline import Pipeline
+from .pipeline import Input, Pipeline
 from .schema import Schema
 
 
 def read_dataset(
-    source: PathLike | Sequence[PathLike],
+    source: PathLike | Sequence[PathLike] | Any,
     *,
     front_end: FrontEnd | None = None,
     like: Any = None,
@@ -33,7 +33,8 @@ def read_dataset(
 
     Parameters
     ----------
-    source : path or list of paths
+    source : path, list of paths, or data frame
+        A data frame of pandas or Polars is read as its CSV file would be.
     front_end : FrontEnd, optional
         By default audio becomes 39-dimensional MFCC, and stored features stay as they are.
     like : fitted estimator or Dataset, optional
@@ -69,7 +70,7 @@ def read_dataset(
 
 
 def read_with_offsets(
-    source: PathLike | Sequence[PathLike],
+    source: PathLike | Sequence[PathLike] | Any,
     front_end: FrontEnd | None = None,
     like: Any = None,
     auto: bool = False,
@@ -78,13 +79,19 @@ def read_with_offsets(
     **options: Any,
 ) -> tuple[Dataset, dict[int, int]]:
     """Return what `read_dataset` does, and by position the first frames of trimmed examples."""
-    schema = Schema.start(ReadOptions(**options), front_end, like, auto)
-    pipeline = Pipeline(schema, n_jobs, verbose)
-    return _joined(pipeline.datasets(_sources(source, schema))), pipeline.first_frames
+    inputs, options = _inputs(source, options)
+    pipeline = Pipeline(Schema.start(options, front_end, like, auto), n_jobs, verbose)
+    return _joined(pipeline.datasets(inputs)), pipeline.first_frames
+
+
+def read_files(paths: Sequence[PathLike], like: Any, options: dict[str, Any]) -> Dataset:
+    """Read each file as one example, as if a manifest listed it."""
+    pipeline = Pipeline(Schema.start({"segments": "none"} | options, None, like))
+    return _joined(pipeline.datasets([[Entry(Path(path), stem(path)) for path in paths]]))
 
 
 def iter_datasets(
-    source: PathLike | Sequence[PathLike],
+    source: PathLike | Sequence[PathLike] | Any,
     *,
     front_end: FrontEnd | None = None,
     like: Any = None,
@@ -105,8 +112,8 @@ def iter_datasets(
     Dataset
         In memory. All have the same features, and each has the classes that occur in it.
     """
-    schema = Schema.start(ReadOptions(**options), front_end, like, auto)
-    parts = Pipeline(schema, n_jobs, verbose).datasets(_sources(source, schema))
+    inputs, options = _inputs(source, options)
+    parts = Pipeline(Schema.start(options, front_end, like, auto), n_jobs, verbose).datasets(inputs)
     return (block for part in parts for block in part.blocks())
 
 
@@ -142,7 +149,7 @@ def read_timit(
         raise problem(root, None, f"there is no {name.upper()} folder here")
     if subset == "core-test":
         speakers = CORE_TEST_SPEAKERS & {name.lower() for name in speakers or CORE_TEST_SPEAKERS}
-    options = ReadOptions(map_labels=None if phones == 61 else f"timit{phones}")
+    options = {"map_labels": None if phones == 61 else f"timit{phones}"}
     pipeline = Pipeline(Schema.start(options, front_end))
     return _joined(pipeline.datasets([timit_entries(folder, speakers)]))
 
@@ -154,8 +161,16 @@ def _joined(parts: Iterable[Dataset]) -> Dataset:
     return data.rename_classes(numbers) if numbers else data
 
 
-def _sources(source: Any, schema: Schema) -> list[Any]:
-    sources: list[Any] = [source] if isinstance(source, str | os.PathLike) else list(source)
-    if schema.options.format is None and all(format_by_name(s) == "audio" for s in sources):
-        sources = [[Entry(Path(path), stem(path)) for path in sources]]  # to share the workers
-    return sources
+def _inputs(source: Any, options: dict[str, Any]) -> tuple[list[Input], dict[str, Any]]:
+    """What the pipeline is to read, and the options with those that a data frame implies."""
+    if is_data_frame(source):
+        table, sequence = as_table(source)
+        return [table], {"sequence_column": sequence} | options
+    paths = [source] if isinstance(source, str | os.PathLike) else list(source)
+    if others := [path for path in paths if not isinstance(path, str | os.PathLike)]:
+        raise TypeError(
+            f"expected paths or a data frame, not {type(others[0]).__name__}; see Dataset"
+        )
+    if options.get("format") is None and all(format_by_name(path) == "audio" for path in paths):
+        return [[Entry(Path(path), stem(path)) for path in paths]], options  # They share workers.
+    return paths, options

@@ -1,6 +1,6 @@
 """How files are read, as the first file or an earlier model has settled it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,7 +8,18 @@ from ..features import FrontEnd
 from .labels import label_text, read_label_map
 from .options import ReadOptions
 
-_RECORDED_OPTIONS = ("tier", "channel", "map_labels", "unlabeled")
+_RECORDED_OPTIONS = ("tier", "channel", "map_labels", "unlabeled", "files")
+_ALWAYS_USED = (  # They apply to any data, or only allow something.
+    "format",
+    "encoding",
+    "labels",
+    "map_labels",
+    "unlabeled",
+    "drop_missing",
+    "missing",
+    "allow_pipes",
+    "skip_bad_files",
+)
 
 
 @dataclass(frozen=True)
@@ -25,8 +36,11 @@ class Schema:
         JSON values that a model keeps. "table" holds the roles of the columns, and
         "manifest_label" a manifest's label column. "sequences" tells whether examples are
         sequences, "segmented" whether recordings are cut, and "words" whether symbols are words.
+        "series" holds the label column and the first value column of a table of series.
     auto : bool
         Whether audio is trimmed and normalized for gain, unless the front end says otherwise.
+    given : set of str
+        The options that the caller has set.
     """
 
     options: ReadOptions
@@ -35,16 +49,22 @@ class Schema:
     is_settled: bool = False
     findings: Mapping[str, Any] = field(default_factory=dict)
     auto: bool = False
+    given: frozenset[str] = frozenset()
 
     @staticmethod
     def start(
-        options: ReadOptions, front_end: FrontEnd | None, like: Any = None, auto: bool = False
+        keywords: dict[str, Any], front_end: FrontEnd | None, like: Any = None, auto: bool = False
     ) -> "Schema":
-        """The schema before the first file."""
+        """The schema before the first file. `keywords` are the fields of `ReadOptions`."""
+        options = ReadOptions(**keywords)
+        given = frozenset(name for name, value in keywords.items() if not _is_unset(value))
         options = replace(options, unlabeled=-1 if options.marker == "-1" else options.marker)
         if (renames := options.map_labels) is not None:
             options = replace(options, map_labels=read_label_map(renames, options.encoding))
-        schema = Schema(options, front_end, like, auto=auto and like is None)
+        takes_gaps = getattr(like, "missing", None) == "marginalize" or getattr(like, "has_gaps", 0)
+        if takes_gaps and options.missing is None and not options.drop_missing:
+            options = replace(options, missing="marginalize")
+        schema = Schema(options, front_end, like, auto=auto and like is None, given=given)
         if record := schema.expected("front_end_", "front_end"):
             schema = schema.following(record)
         if schema.options.marker in map(label_text, getattr(like, "classes_", ())):
@@ -64,7 +84,7 @@ class Schema:
             raise ValueError("the recorded front end is damaged")
         inherited = {name: findings[name] for name in _RECORDED_OPTIONS if name in findings}
         options = replace(self.options, **inherited | self._given_options())
-        return Schema(options, recorded, self.like, True, findings)
+        return Schema(options, recorded, self.like, True, findings, given=self.given)
 
     def finding(self, **findings: Any) -> "Schema":
         """Add the findings that no earlier file has made."""
@@ -88,10 +108,27 @@ class Schema:
         segmental = self.front_end is not None and self.front_end.segmental
         return self.findings.get("sequences", default) or (segmental and self.is_settled)
 
+    def expects_series(self) -> bool:
+        """Whether a model or an earlier file has sequences of one dim."""
+        is_narrow = self.expected("n_features_in_", "n_features") == 1
+        is_named = self.expected("feature_names_in_", "feature_names") is not None
+        return "series" in self.findings or (
+            is_narrow and not is_named and self.wants_sequences(False)
+        )
+
     def record(self) -> dict[str, Any]:
         """What a `Dataset`, and then a model, keeps as its front end."""
         front_end, _ = self.settled(kind="stored")
         return front_end.to_dict() | {"reading": {**self.findings, **self._given_options()}}
+
+    def unused_flags(self, used: set[str]) -> list[str]:
+        """The options that were given for a kind of file that none of the files is."""
+        unused = self.given - used - {*_ALWAYS_USED}
+        if self.options.segments in ("none", ["none"]):
+            unused -= {"segments"}
+        if self.options.series is not True:
+            unused -= {"series"}
+        return sorted("--" + name.replace("_", "-") for name in unused)
 
     def _given_options(self) -> dict[str, Any]:
         values = {name: getattr(self.options, name) for name in _RECORDED_OPTIONS}
@@ -111,3 +148,7 @@ def differences(asked: FrontEnd, recorded: FrontEnd) -> str:
             ours[name], theirs[name] = value, name in theirs
     shared = [name for name in ours if name in theirs]
     return ", ".join(f"{k}={theirs[k]} and not {ours[k]}" for k in shared if ours[k] != theirs[k])
+
+
+def _is_unset(value: Any) -> bool:
+    return value is None or (isinstance(value, Sized) and not len(value))

@@ -40,7 +40,7 @@ def test_the_flags_mirror_the_python_keywords():
     unmatched = {*FRONT_END} ^ {field.name for field in fields(FrontEnd)}
     assert unmatched == {"features", "kind", "encoder_checksum"}
     assert {*flags.FILES["format"]["choices"]} == {*FORMAT_NAMES}
-    elsewhere = {"n_jobs", "unlabeled", "verbose", "warm_start"}
+    elsewhere = {"missing", "n_jobs", "unlabeled", "verbose", "warm_start"}
     assert {*train.MODEL, *train.TRAINING, *elsewhere} == {*HMMClassifier().get_params()}
 
 

@@ -22,3 +22,9 @@ def tones(path, pitches=(440,), rate=8000, seconds=0.3, seed=0, **settings):
 
 def contents(data):
     return [example.tolist() for example in data], data.y.tolist()
+
+
+def table(path, **columns):
+    """Write a CSV file with these columns."""
+    rows = [columns, *zip(*columns.values(), strict=True)]
+    return put(path, "".join(",".join(map(str, row)) + "\n" for row in rows))

@@ -48,11 +48,47 @@ def test_files_as_people_save_them(tmp_path, name):
     assert contents(read_dataset(put(tmp_path / "t.txt", SAME[name]))) == EXPECTED
 
 
-def test_a_code_page_is_named_and_then_read(tmp_path):
-    path = put(tmp_path / "t.csv", CLEAN.encode("cp1252"))
-    with pytest.raises(ValueError, match=r"t\.csv, line 2: byte 0xE9.*--encoding"):
+@pytest.mark.parametrize("label", ["café", "Größe", "niño", "São João", "5 € – µs", "cœur", "à"])
+def test_windows_1252_is_read_with_a_note(tmp_path, caplog, label):
+    path = put(tmp_path / "t.csv", CLEAN.replace("café", label).encode("cp1252"))
+    assert read_dataset(path).y[0] == label
+    assert "as Windows-1252" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("label", "encoding"),
+    [
+        ("да", "cp1251"),
+        ("ναι", "cp1253"),
+        ("żółw", "cp1250"),
+        ("café", "mac-roman"),
+        ("café", "cp850"),
+        ("日本語", "shift-jis"),
+    ],
+)
+def test_another_code_page_is_named_and_then_read(tmp_path, label, encoding):
+    path = put(tmp_path / "t.csv", CLEAN.replace("café", label).encode(encoding))
+    with pytest.raises(ValueError, match=r"t\.csv, line 2: byte 0x.*--encoding"):
         read_dataset(path)
-    assert contents(read_dataset(path, encoding="cp1252")) == EXPECTED
+    assert read_dataset(path, encoding=encoding).y[0] == label
+
+
+@pytest.mark.parametrize("mark", [";", " ;", "|", ".", "\\", ",;"])
+@pytest.mark.parametrize("header", ["", "label,x,y\n"])
+def test_a_mark_that_ends_every_record(tmp_path, mark, header):
+    rows = "".join(f"{row}{mark}\n" for row in ("a,1.5,2.5", "a,0.5,-1.0", "b,3.5,4.5"))
+    data = read_dataset(put(tmp_path / "t.txt", header + rows))
+    assert contents(data) == ([[[1.5, 2.5]], [[0.5, -1]], [[3.5, 4.5]]], ["a", "a", "b"])
+
+
+def test_a_stray_quote_swallows_no_rows(tmp_path):
+    text = 'x\tsaid\tlabel\n1.5\t"So, she began\ta\n2.5\tand ended."\tb\n'
+    text += '3.5\t"No," he said\t"c\t""d"""\n'
+    data = read_dataset(put(tmp_path / "t.tsv", text))
+    assert contents(data) == ([[[1.5]], [[2.5]], [[3.5]]], ["a", "b", 'c\t"d"'])
+    with pytest.raises(ValueError, match="line 2: a stray quote joins 2 lines"):
+        read_dataset(put(tmp_path / "t.csv", 'x,said,label\n1,"So,a\n2,end",b\n3,no,c\n'))
+    assert len(read_dataset(put(tmp_path / "t.csv", 'x,said,label\n1,"So\nend",b\n3,no,c\n'))) == 2
 
 
 def test_an_ambiguous_comma_is_named_and_then_read(tmp_path):

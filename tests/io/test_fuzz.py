@@ -23,6 +23,7 @@ from ssl_gmm_hmm.io import (
 from .samples import put, tones
 from .test_delimited import CLEAN, SAME
 from .test_segments import GRID, MLF
+from .test_series import relational, rows
 from .test_tabular import FRAMES
 from .test_text_formats import ARFF, FASTA, TS
 
@@ -55,6 +56,8 @@ SEEDS = {
     "a.npy": lambda path: np.save(path, MATRIX),
     "a.npz": lambda path: write_dataset(path, Dataset([MATRIX], ["a"])),
     "a.wav": lambda path: tones(path, seconds=0.03),
+    "bag.arff": relational("t1 t2", "'1,2\\n4,5',a,{2}\n'3,?\\n6,?',b\n"),
+    "a.tsv": rows("{}\t{}", "NaN", "\t"),
     "a.flac": lambda path: tones(path, seconds=0.03),
 }
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..content import Examples, Recording, Source
 from ..files import PathLike, open_binary, problem, suffix
 from ..tables.cells import TextTable
-from . import arff, audio, delimited, fasta, htk, kaldi, npy, scp, ts
+from . import arff, audio, delimited, fasta, htk, kaldi, matlab, npy, scp, ts
 
 
 class Format(NamedTuple):
@@ -21,6 +21,7 @@ class Format(NamedTuple):
 FORMATS = {  # The first bytes of a file are tested in this order.
     "audio": Format(audio.SUFFIXES, audio.parse, audio.matches),
     "numpy": Format(".npy .npz", npy.parse, lambda head: head.startswith(npy.MAGIC)),
+    "matlab": Format(".mat", matlab.parse, lambda head: head.startswith(b"MATLAB ")),
     "ark": Format(".ark", scp.parse_archive, kaldi.matches),
     "scp": Format(".scp", scp.parse_script),
     "htk": Format(".htk .mfc .mfcc .plp .fea .fbank .fbk", htk.parse, htk.matches),
@@ -34,7 +35,7 @@ FORMAT_NAMES = (*FORMATS, "timit", "timit-core")  # The last two are folders.
 LABEL_SUFFIXES = (".lab", ".phn", ".textgrid")
 
 _BY_SUFFIX = {end: name for name, entry in FORMATS.items() for end in entry.suffixes.split()}
-_VAGUE_SUFFIXES = (".txt", ".data", ".dat")
+_VAGUE_SUFFIXES = (".txt", ".data", ".dat", ".mat")  # Kaldi and Octave name text .mat too.
 
 
 def format_by_name(path: PathLike) -> str | None:
@@ -53,4 +54,6 @@ def detect_format(path: PathLike) -> str:
         return named or "table"  # A pipe cannot be looked into, as it can be read only once.
     with open_binary(path) as file:
         head = file.read(256)
-    return next((name for name, entry in FORMATS.items() if entry.matches(head)), "table")
+    found = next((name for name, entry in FORMATS.items() if entry.matches(head)), None)
+    is_binary = b"\0" in head or head.startswith(b"# Created by Octave")
+    return found or ("matlab" if named == "matlab" and is_binary else "table")

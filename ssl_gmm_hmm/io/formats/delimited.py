@@ -8,7 +8,8 @@ from contextlib import suppress
 from itertools import chain, islice, pairwise
 
 from ..content import Source
-from ..files import MAX_LINE, Line, PathLike, locate, problem, quoted, suffix, text_lines
+from ..files import MAX_LINE, Line, PathLike, locate, problem, quoted, suffix
+from ..notes import Notes
 from ..tables.cells import Row, TextTable, mostly_numbers
 from ..tables.names import is_known
 from ..tables.numbers import MISSING, is_number
@@ -16,20 +17,34 @@ from ..tables.numbers import MISSING, is_number
 _HEAD = 100  # lines that decide the layout
 _DELIMITERS = "\t;,|"  # on a tie the earlier wins: "1,5;2,5" has decimal commas
 _DECLARED = re.compile(r'"?sep=(.)"?[;,]*', re.IGNORECASE)
+_TERMINATORS = frozenset(";,|.\\/#$!&~:*")
+_LAST_NUMBER = re.compile(r"[\s;,|][-+]?[\d.]*\d$")
+_LAST_FRACTION = re.compile(r"[\s;,|][-+]?\d*\.\d+$")
+_TAB_CELL = re.compile(r' *"((?:[^"]|"")*+)" *\t|([^\t]*)\t')
 _TOTAL = re.compile(r"((grand )?totals?|sum|average):?", re.IGNORECASE)
 
 
 def parse(source: Source) -> Iterator[TextTable]:
     """Yield the file's table."""
+    yield read_table(source)
+
+
+def read_table(source: Source) -> TextTable:
+    """Read a table, in whatever way it is laid out."""
     path, options = source.path, source.options
     if csv.field_size_limit() < MAX_LINE:  # the default is too small for a gene in one cell
         csv.field_size_limit(MAX_LINE)
-    lines = (line for line in text_lines(path, options.encoding) if line[1].strip())
+    lines: Iterator[Line] = (line for line in source.lines() if line[1].strip())
     head, delimiter = list(islice(lines, _HEAD)), options.delimiter
     if head and (declared := _DECLARED.fullmatch(head[0][1])) and declared[1] != '"':
         head, delimiter = head[1:], delimiter or declared[1]
+    if mark := _find_terminator(head, delimiter):
+        head, lines = list(_without(mark, head)), _without(mark, lines)
     delimiter = delimiter or _find_delimiter(head, path)
-    rows = _rows(chain(head, lines), delimiter, path)
+    source.notes.used |= {"delimiter", "decimal", "header"}
+    rows = _rows(chain(head, lines), delimiter, path, source.notes)
+    if options.series is True or source.expects_series:
+        rows = _padded(rows)
     top = list(islice(rows, _HEAD))
     if not top:
         raise problem(path, None, "the file is empty")
@@ -54,27 +69,78 @@ def parse(source: Source) -> Iterator[TextTable]:
         raise problem(path, table.lines[-1], f"{quoted(last)} looks like a row of sums; remove it")
     if start:
         source.notes.tell(f"skipped {start} title lines above the table")
-    yield table
+    return table
 
 
-def _rows(lines: Iterable[Line], delimiter: str, path: PathLike) -> Iterator[Row]:
+def _find_terminator(head: list[Line], delimiter: str | None) -> str | None:
+    """A mark that ends the records but parts no cells, as the semicolon in ``1,2,3;``."""
+    texts = [line.rstrip() for _, line in head]
+    mark, count = next(iter(Counter(text[-1] for text in texts).most_common(1)), ("", 0))
+    if mark == delimiter or mark not in _TERMINATORS or count < max(1, 0.9 * len(texts) - 1):
+        return None
+    ended = [text[:-1].rstrip() for text in texts if text.endswith(mark)]
+    if mark in _DELIMITERS:
+        is_inside = any(mark in text.removesuffix(mark) for text in texts)
+        return mark if not is_inside and all(re.search(r"[\s;,|]", t) for t in ended) else None
+    # Any other mark may belong to a label, unless it follows a number that is complete.
+    number = _LAST_FRACTION if mark == "." else _LAST_NUMBER
+    return mark if sum(bool(number.search(text[-40:])) for text in ended) >= count / 2 else None
+
+
+def _without(mark: str, lines: Iterable[Line]) -> Iterator[Line]:
+    return ((number, line.rstrip().removesuffix(mark)) for number, line in lines)
+
+
+def _rows(lines: Iterable[Line], delimiter: str, path: PathLike, notes: Notes) -> Iterator[Row]:
     """Split lines into stripped cells, leaving out the rows that have nothing in them."""
-    numbers: list[int] = []  # the lines of the row at hand: a quoted cell may span several
+    rows = _tab_rows(lines) if delimiter == "\t" else _csv_rows(lines, delimiter, path, notes)
+    for number, cells in rows:
+        if any(cells := [cell.strip() for cell in cells]):
+            yield number, cells
+
+
+def _tab_rows(lines: Iterable[Line]) -> Iterator[Row]:
+    """Between tabs a quote is text, unless it encloses a whole cell on one line."""
+    for number, line in lines:
+        if '"' not in line:
+            yield number, line.split("\t")
+        else:
+            cells = _TAB_CELL.findall(line + "\t")
+            yield number, [inner.replace('""', '"') or plain for inner, plain in cells]
+
+
+def _csv_rows(lines: Iterable[Line], delimiter: str, path: PathLike, notes: Notes) -> Iterator[Row]:
+    taken: list[Line] = []  # The lines of the row at hand: a quoted cell may span several.
 
     def texts() -> Iterator[str]:
         for number, line in lines:
-            numbers.append(number)
+            taken.append((number, line))
             yield (line.replace("\t", " ").strip() if delimiter == " " else line) + "\n"
 
     try:
         for cells in csv.reader(texts(), delimiter=delimiter, skipinitialspace=True):
-            if len(numbers) > 1 and any(cell.endswith("\n") for cell in cells[-1:]):
-                raise csv.Error("a quote is never closed")
-            if any(cells := [cell.strip() for cell in cells]):
-                yield numbers[0], cells
-            numbers.clear()
+            if len(taken) > 1:
+                _check_long_row(cells, [line for _, line in taken], delimiter)
+                notes.count("in {} rows, a quoted cell spans several lines")
+            yield taken[0][0], cells
+            taken.clear()
     except csv.Error as error:
-        raise problem(path, numbers[0], str(error)) from None
+        raise problem(path, taken[0][0], str(error)) from None
+
+
+def _check_long_row(cells: list[str], lines: list[str], delimiter: str) -> None:
+    if any(cell.endswith("\n") for cell in cells[-1:]):
+        raise csv.Error("a quote is never closed")
+    if len(cells) > 1 and all(line.count(delimiter) >= len(cells) - 1 for line in lines):
+        raise csv.Error(f"a stray quote joins {len(lines)} lines that each look like a whole row")
+
+
+def _padded(rows: Iterable[Row]) -> Iterator[Row]:
+    """Series of unequal lengths, filled up with empty cells."""
+    rows = list(rows)
+    width = max((len(cells) for _, cells in rows), default=0)
+    for number, cells in rows:
+        yield number, cells + [""] * (width - len(cells)) if is_number(cells[-1]) else cells
 
 
 def _respaced(row: Row, width: int) -> Row:
@@ -95,7 +161,7 @@ def _find_delimiter(head: list[Line], path: PathLike) -> str:
     for delimiter in _DELIMITERS + " ":
         rows: list[Row] = []
         with suppress(ValueError):  # the head may end inside a quoted cell
-            rows.extend(_rows(head, delimiter, path))
+            rows.extend(_rows(head, delimiter, path, Notes(silent=True)))
         width = _usual_width(rows) if rows else 0
         agreeing[delimiter] = sum(len(cells) == width > 1 for _, cells in rows)
     best = max(_DELIMITERS, key=agreeing.__getitem__)

@@ -4,9 +4,12 @@ import re
 from collections.abc import Iterator
 
 from ..content import Examples, Source, letters
-from ..files import filled_lines, problem, quoted
+from ..files import problem, quoted
 
-_LABEL = re.compile(r"[\s|\[](?:label|class)=([^\s|\]]*)", re.IGNORECASE)
+_LABEL = re.compile(
+    r"""\[(?:label|class)=([^\]=|]*)\]|[\s|\[](?:label|class)=(?:"([^"]*)"|([^\s|\]]*))""",
+    re.IGNORECASE,
+)
 _NOT_A_RESIDUE = re.compile(r"[^A-Z*.-]")
 
 
@@ -14,7 +17,7 @@ def parse(source: Source) -> Iterator[Examples]:
     """Yield the file's records, in upper case: lower case only marks repeats."""
     path = source.path
     records: list[tuple[int, str, list[str]]] = []
-    for number, line in filled_lines(path, source.options.encoding, comments=(";", "#")):
+    for number, line in source.filled_lines(comments=(";", "#")):
         if line.startswith(">"):
             records.append((number, line[1:].strip(), []))
             continue
@@ -30,5 +33,8 @@ def parse(source: Source) -> Iterator[Examples]:
         if not pieces:
             raise problem(path, number, f"no sequence follows {quoted(title)}")
     ids = [(title.split() or [str(n)])[0] for n, (_, title, _) in enumerate(records, 1)]
-    labels = [match[1] if (match := _LABEL.search(title)) else "" for _, title, _ in records]
+    labels = [
+        "".join(match.groups("")) if (match := _LABEL.search(title)) else ""
+        for _, title, _ in records
+    ]
     yield Examples(path, *letters(["".join(pieces) for *_, pieces in records]), ids, labels)

@@ -107,8 +107,10 @@ def htk_bytes(frames: ArrayLike, frame_shift: float, kind: str) -> bytes:
     if base not in KINDS or base in _SHORT_KINDS or not set(qualifiers) <= set("ENDACZK0T"):
         raise ValueError(f"cannot write the HTK parameter kind {quoted(kind)}")
     values = np.asarray(frames, np.float32)
-    if values.ndim != 2 or not values.size or not np.isfinite(values).all():
+    if values.ndim != 2 or not values.size or np.isinf(values).any():
         raise ValueError("frames must be finite, and of shape (frames, dims)")
+    if "C" in qualifiers and np.isnan(values).any():
+        raise ValueError("frames with missing values cannot be compressed")
     row_size = values.shape[1] * (2 if "C" in qualifiers else 4)
     period = round(frame_shift * TICKS_PER_SECOND)
     if row_size > _INT16_MAX or not 0 < period < 2**31:

@@ -5,6 +5,7 @@ allocates whatever a header claims, and cannot take a Python stream.
 """
 
 import io
+import re
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -14,7 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._atomic import atomic_write
+from ..content import Audio
 from ..files import MAX_LINE, PathLike, problem, quoted, read_exactly, utf8_stream
+from .audio import UNKNOWN_SIZE, decode_audio
 
 _BINARY = b"\0B"
 _MAX_KEY = 4096
@@ -27,14 +30,29 @@ _QUARTILE_CODES = [0, 64, 192, 255]  # the bytes for a column's 0th, 25th, 75th,
 def matches(head: bytes) -> bool:
     """Whether a file starts with a key and a binary or text matrix."""
     first_line = head.partition(b"\n")[0]
-    return b" " + _BINARY in first_line or first_line.rstrip().endswith(b" [")
+    is_audio = re.match(rb"\S+ RIFF....WAVE", head, re.DOTALL) is not None
+    return is_audio or b" " + _BINARY in first_line or first_line.rstrip().endswith(b" [")
 
 
-def archive_entries(file: io.BufferedReader, path: PathLike) -> Iterator[tuple[str, np.ndarray]]:
+def archive_entries(
+    file: io.BufferedReader, path: PathLike
+) -> Iterator[tuple[str, np.ndarray | Audio]]:
     """Yield the keys and the objects of an archive."""
     file = utf8_stream(file, path)  # An editor or PowerShell may have saved a text archive.
     while key := _read_key(file, path):
-        yield key, read_object(file, f"{path}, entry {quoted(key)}")
+        where = f"{path}, entry {quoted(key)}"
+        is_audio = file.peek(1).startswith(b"R")
+        yield key, read_wave(file, where) if is_audio else read_object(file, where)
+
+
+def read_wave(file: io.BufferedReader, where: PathLike) -> Audio:
+    """Read a WAV file that other entries may follow, by the size in its header."""
+    head = bytes(read_exactly(file, 8, where))
+    if not head.startswith(b"RIFF"):
+        raise problem(where, None, "cut off or damaged: no Kaldi object starts here")
+    size = int.from_bytes(head[4:], "little")
+    body = read_exactly(file, size, where) if 0 < size < UNKNOWN_SIZE else file.read()
+    return decode_audio(io.BytesIO(head + body), where)
 
 
 def read_object(file: io.BufferedReader, where: PathLike) -> np.ndarray:
@@ -92,8 +110,10 @@ def write_kaldi(
             matrix = np.asarray(frames)
             if key.split() != [key] or not key.isprintable():
                 raise ValueError(f"a Kaldi key must be one word, not {quoted(key)}")
-            if matrix.ndim != 2 or not matrix.size or not np.isfinite(matrix).all():
+            if matrix.ndim != 2 or not matrix.size or np.isinf(matrix).any():
                 raise ValueError(f"{quoted(key)} must be finite, and of shape (frames, dims)")
+            if compress and np.isnan(matrix).any():
+                raise ValueError(f"{quoted(key)} has missing values, and cannot be compressed")
             position += archive.write(f"{key} ".encode())
             if index:
                 index.write(f"{key} {path}:{position}\n".encode())

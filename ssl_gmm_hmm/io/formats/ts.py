@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..content import Examples, Source, numbered
-from ..files import Line, PathLike, filled_lines, problem, quoted
+from ..files import Line, PathLike, problem, quoted
 from ..tables.numbers import MISSING, parse_numbers
 
 _STAMPED = re.compile(r"\([^(),]*,([^(),]*)\)")
@@ -15,11 +15,11 @@ _STAMPED = re.compile(r"\([^(),]*,([^(),]*)\)")
 def parse(source: Source) -> Iterator[Examples]:
     """Yield the file's cases."""
     path, options = source.path, source.options
-    lines = filled_lines(path, options.encoding, comments=("#", "%"))
+    lines = source.filled_lines(comments=("#", "%"))
     header = _header(lines, path)
     is_labeled, *classes = header.get("classlabel") or ["false"]
     declared = {name.lower() for name in classes}
-    cases, labels = [], []
+    cases, labels, numbers = [], [], []
     for number, line in lines:
         if header.get("timestamps") == ["true"]:
             line = _STAMPED.sub(r"\1", line)
@@ -29,15 +29,24 @@ def parse(source: Source) -> Iterator[Examples]:
             known = label.lower() in declared or label in MISSING or label == options.marker
             if not dimensions or (declared and not known):
                 raise problem(path, number, f"{quoted(label)} is no class of @classLabel")
-        cases.append(_frames(dimensions, source, number))
+        cases.append(_frames(dimensions, path, number))
         labels.append(label)
+        numbers.append(number)
         expected = "".join(header.get("dimensions", [])) or str(cases[0].shape[1])
         if str(len(dimensions)) != expected:
             raise problem(path, number, f"{len(dimensions)} dimensions where {expected} belong")
     if not cases:
         raise problem(path, None, "there are no cases after @data")
     lengths = [len(case) for case in cases]
-    yield Examples(path, np.concatenate(cases), lengths, numbered(len(cases)), labels)
+    starts = np.cumsum([0, *lengths])
+
+    def locate(frame: int, dim: int) -> tuple[int, str]:
+        case = int(np.searchsorted(starts, frame, "right")) - 1
+        return numbers[case], f"dimension {dim + 1}, value {frame - starts[case] + 1}"
+
+    examples = Examples(path, np.concatenate(cases), lengths, numbered(len(cases)), labels)
+    used = {label for label in labels if label.lower() in declared} - {"?"}
+    yield examples._replace(declared=used, is_padded=True, locate=locate)
 
 
 def _header(lines: Iterator[Line], path: PathLike) -> dict[str, list[str]]:
@@ -54,8 +63,8 @@ def _header(lines: Iterator[Line], path: PathLike) -> dict[str, list[str]]:
     return header
 
 
-def _frames(dimensions: list[str], source: Source, number: int) -> np.ndarray:
-    path, series = source.path, [dimension.split(",") for dimension in dimensions]
+def _frames(dimensions: list[str], path: PathLike, number: int) -> np.ndarray:
+    series = [dimension.split(",") for dimension in dimensions]
     length = len(series[0])
     if any(len(values) != length for values in series):
         raise problem(path, number, "the dimensions of this case differ in length")
@@ -65,12 +74,4 @@ def _frames(dimensions: list[str], source: Source, number: int) -> np.ndarray:
         return problem(path, number, f"dimension {dimension + 1}, value {frame + 1}: {message}")
 
     values = parse_numbers([cell for cells in series for cell in cells], ".", fault)
-    missing = np.isnan(values)
-    complete = ~missing.reshape(-1, length).any(axis=0)
-    if not complete.any():
-        raise problem(path, number, "every frame of this case has a missing value")
-    if missing.any():
-        if not source.options.drop_missing:
-            raise fault(int(missing.argmax()), "missing; --drop-missing leaves such frames out")
-        source.notes.count("left out {} frames with missing values", int((~complete).sum()))
-    return values.reshape(-1, length).T[complete]
+    return values.reshape(-1, length).T

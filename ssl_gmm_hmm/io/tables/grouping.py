@@ -1,7 +1,5 @@
 """From a table to examples: one per row, or one per group of rows."""
 
-from itertools import compress
-
 import numpy as np
 
 from ..content import Examples, letters, numbered
@@ -10,74 +8,107 @@ from ..notes import Notes
 from ..schema import Schema
 from .cells import TextTable
 from .numbers import MISSING
-from .roles import Roles, find_roles
-
-_DROP_HINT = "the value is missing; --drop-missing leaves out such rows"
+from .roles import Peers, Roles, find_roles
+from .series import series_examples
 
 
 def table_examples(
-    table: TextTable, schema: Schema, notes: Notes, is_listed: bool
+    table: TextTable, schema: Schema, notes: Notes, peers: Peers | None
 ) -> tuple[Examples, Schema]:
-    """The table's examples. One that a folder or a manifest lists is by default one sequence."""
+    """The table's examples. One with `peers` in a corpus is by default one sequence."""
+    is_listed = peers is not None
+    if series := series_examples(table, schema, notes, is_listed):
+        return series
     is_sequence = schema.wants_sequences(default=is_listed)
-    roles = find_roles(table, schema, notes, is_sequence)
+    roles = find_roles(table, schema, notes, is_sequence, peers)
     schema = schema.finding(table=roles._asdict())
-    values, rows = _complete_rows(table, roles, schema.options.drop_missing)
-    notes.count("left out {} rows with missing values", len(table) - len(rows))
+    values, rows = _values(table, roles, schema, notes)
     if is_sequence and roles.is_text:  # A row is a frame only if it holds one symbol.
         is_column = len(roles.features) == 1 and len(table) > 1
         is_sequence = is_column and (is_listed or max(map(len, values[:, 0])) == 1)
     if roles.sequence or is_sequence:
         if not roles.sequence:
             notes.tell("each table is one sequence; --sequence-column tells several apart")
-        return _sequences(table, roles, values, rows), schema
-    ids = table.cells(roles.id) if roles.id else numbered(len(table))
-    ids = [ids[row] for row in rows]
-    labels = np.array(table.cells(roles.label), object)[rows].tolist() if roles.label else None
+        examples, rows = _sequences(table, roles, values, rows, schema, notes)
+    else:
+        examples, schema = _one_per_row(table, roles, values, rows, schema)
+    return examples._replace(
+        feature_names=None if roles.is_text else roles.features,
+        declared=table.declared_classes(roles.label, schema.options),
+        locate=lambda frame, dim: table.place(rows[frame], roles.features[dim]),
+    ), schema
+
+
+def _values(
+    table: TextTable, roles: Roles, schema: Schema, notes: Notes
+) -> tuple[np.ndarray, np.ndarray]:
+    """The feature cells, and the rows to use. A missing number is NaN, but a symbol has no such."""
+    values = np.empty((len(table), len(roles.features)), object if roles.is_text else float)
+    for place, name in enumerate(roles.features):
+        values[:, place] = table.cells(name) if roles.is_text else table.numbers(name)
     if not roles.is_text:
-        return Examples(table.path, values[rows], None, ids, labels, roles.features), schema
+        return values, np.arange(len(table))
+    missing = np.vectorize(MISSING.__contains__)(values)
+    rows = np.flatnonzero(~missing.any(axis=1))
+    if len(rows) < len(table) and not (schema.options.drop_missing and len(rows)):
+        row, place = np.argwhere(missing)[0]
+        advice = "--drop-missing leaves out such rows" if len(rows) else "no row is complete"
+        raise table.fault(row, roles.features[place], f"missing; {advice}")
+    notes.count("left out {} rows with missing values", len(table) - len(rows))
+    return values, rows
+
+
+def _one_per_row(
+    table: TextTable, roles: Roles, values: np.ndarray, rows: np.ndarray, schema: Schema
+) -> tuple[Examples, Schema]:
+    ids = table.cells(roles.id) if roles.id else numbered(len(table))
+    labels = np.array(table.cells(roles.label), object)[rows].tolist() if roles.label else None
+    weights = None if table.weights is None else table.weights[rows]
+    examples = Examples(table.path, values, None, [ids[row] for row in rows], labels, None, weights)
+    if not roles.is_text:
+        return examples, schema
     cells = values[rows].tolist()
     if len(roles.features) == 1:  # One cell is a sequence: of words if there are spaces.
         texts = [text for (text,) in cells]
         schema = schema.finding(words=any(" " in text for text in texts))
         if not schema.findings["words"]:
-            return Examples(table.path, *letters(texts), ids, labels), schema
+            symbols, lengths = letters(texts)
+            return examples._replace(frames=symbols, lengths=lengths), schema
         cells = [text.split() for text in texts]
     symbols = np.array([symbol for sequence in cells for symbol in sequence])
-    return Examples(table.path, symbols, [len(sequence) for sequence in cells], ids, labels), schema
+    return examples._replace(frames=symbols, lengths=[len(sequence) for sequence in cells]), schema
 
 
-def _complete_rows(table: TextTable, roles: Roles, drop: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The feature cells, and the rows in which none is missing."""
-    values = np.empty((len(table), len(roles.features)), object if roles.is_text else float)
-    missing = np.empty(values.shape, bool)
-    for place, name in enumerate(roles.features):
-        values[:, place] = cells = table.cells(name) if roles.is_text else table.numbers(name)
-        missing[:, place] = [c in MISSING for c in cells] if roles.is_text else np.isnan(cells)
-    rows = np.flatnonzero(~missing.any(axis=1))
-    if len(rows) < len(table) and not drop:
-        row, place = np.argwhere(missing)[0]
-        raise table.fault(row, roles.features[place], _DROP_HINT)
-    if not len(rows):
-        name = roles.features[missing.sum(axis=0).argmax()]
-        message = f"every row has a missing value, most often in {quoted(name)}"
-        raise problem(table.path, None, f"{message}; --ignore-columns leaves a column out")
-    return values, rows
-
-
-def _sequences(table: TextTable, roles: Roles, values: np.ndarray, rows: np.ndarray) -> Examples:
+def _sequences(
+    table: TextTable,
+    roles: Roles,
+    values: np.ndarray,
+    rows: np.ndarray,
+    schema: Schema,
+    notes: Notes,
+) -> tuple[Examples, np.ndarray]:
+    """The sequences, and the row of each of their frames."""
     if roles.is_text and len(roles.features) > 1:
         raise problem(table.path, None, "a frame is one symbol; name its column with --columns")
     ids, groups = _groups(table, roles)
     labels = _group_labels(table, roles.label, groups, len(ids)) if roles.label else None
     rows = rows[np.argsort(groups[rows], kind="stable")]
-    rows = _in_order(table, roles.order, groups, rows) if roles.order else rows
-    lengths = np.bincount(groups[rows], minlength=len(ids))
-    labels = None if labels is None else list(compress(labels, lengths))
-    ids, lengths = list(compress(ids, lengths)), lengths[lengths > 0]
-    if roles.is_text:
-        return Examples(table.path, values[rows, 0].astype(str), lengths, ids, labels)
-    return Examples(table.path, values[rows], lengths, ids, labels, roles.features)
+    if roles.order:
+        notes.used.add("order_column")
+        # A row that is going to be dropped needs no place of its own.
+        will_drop = schema.options.drop_missing and not roles.is_text
+        exempt = np.isnan(values).any(axis=1) if will_drop else np.zeros(len(table), bool)
+        rows = _in_order(table, roles.order, groups, rows, exempt, notes)
+    present, first, lengths = np.unique(groups[rows], return_index=True, return_counts=True)
+    weights = None if table.weights is None else table.weights[rows[first]]
+    if (
+        table.weights is not None
+        and (table.weights[rows[first].repeat(lengths)] != table.weights[rows]).any()
+    ):
+        raise problem(table.path, None, "the rows of one sequence differ in their weights")
+    frames = values[rows, 0].astype(str) if roles.is_text else values[rows]
+    ids, labels = [ids[group] for group in present], labels and [labels[group] for group in present]
+    return Examples(table.path, frames, lengths, ids, labels, None, weights), rows
 
 
 def _groups(table: TextTable, roles: Roles) -> tuple[list[str], np.ndarray]:
@@ -104,12 +135,26 @@ def _group_labels(table: TextTable, name: str, groups: np.ndarray, n_groups: int
     return labels
 
 
-def _in_order(table: TextTable, name: str, groups: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _in_order(
+    table: TextTable,
+    name: str,
+    groups: np.ndarray,
+    rows: np.ndarray,
+    exempt: np.ndarray,
+    notes: Notes,
+) -> np.ndarray:
     times = table.numbers(name)
-    if (unknown := rows[np.isnan(times[rows])]).size:
+    if (unknown := rows[np.isnan(times[rows]) & ~exempt[rows]]).size:
         raise table.fault(unknown[0], name, "the row has no place in its sequence")
-    rows = rows[np.lexsort((times[rows], groups[rows]))]
-    if (ties := rows[1:][(np.diff(groups[rows]) == 0) & (np.diff(times[rows]) == 0)]).size:
+    ordered = rows[np.lexsort((times[rows], groups[rows]))]
+    used = ordered[~exempt[ordered]]
+    is_moved = not np.array_equal(used, rows[~exempt[rows]])
+    ties = used[1:][(np.diff(groups[used]) == 0) & (np.diff(times[used]) == 0)]
+    # A logger may stamp two samples alike now and then. Interleaved sequences do so all the time.
+    if ties.size and (is_moved or 4 * ties.size > len(used)):
         advice = "check --sequence-column, or keep the file's order with --ignore-columns"
         raise table.fault(ties[0], name, f"this value comes twice in one sequence; {advice}")
-    return rows
+    notes.count(f"{quoted(name)} repeats in {{}} rows, which keep the file's order", ties.size)
+    if is_moved:
+        notes.tell(f"sorted the frames by {quoted(name)}; --order-column changes that")
+    return ordered

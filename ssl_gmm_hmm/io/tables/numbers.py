@@ -14,6 +14,9 @@ _MARKS = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "
 _NUMBER_LIKE = re.compile(
     r"[-+(]?[$€£]?(?:(?:\d[\d ',.]*+|[.,]\d+)(?:[eE][-+]?\d+)?|[Ii]nf(?:inity)?) ?[%$€£)]?"
 )
+_DECORATED = re.compile(
+    r"[^\w\s]{0,2} ?(?:[-+]?\d*[.,]\d+(?:[dD][-+]\d+| ?[^\d.,]{1,5}\d?|\.)?|\d+-)"
+)
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, ']\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[. ']\d{3})+(?:,\d*)?"),
@@ -24,6 +27,11 @@ _FRACTION = re.compile(r"[-+]?[\d ',.]*([.,])\d+(?:[eE][-+]?\d+)?")
 def is_number(cell: str) -> bool:
     """Whether a cell is meant as a number."""
     return bool(_NUMBER_LIKE.fullmatch(cell.translate(_MARKS)))
+
+
+def is_decorated(cell: str) -> bool:
+    """Whether a cell is a number, or one with a stray sign or a unit, such as 0.5- or 1.2 kg."""
+    return is_number(cell) or bool(_DECORATED.fullmatch(cell))
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:

@@ -1,5 +1,6 @@
 """The roles of a table's columns: from the options, from an earlier table, or from their look."""
 
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -7,10 +8,14 @@ import numpy as np
 
 from ..files import listed, problem, quoted
 from ..notes import Notes
+from ..options import ReadOptions
 from ..schema import Schema
+from . import clocks
 from . import names as usual
 from .cells import TextTable
 from .numbers import MISSING
+
+Peers = Callable[[], Iterable[TextTable]]  # Parses a few other tables of the same folder.
 
 _SHORTEST_COUNTER = 8  # fewer rows rise by chance too often
 _MOST_GUESSED_CLASSES = 100
@@ -39,10 +44,22 @@ def one_column(table: TextTable, wanted: str | int | None) -> str | None:
     return found[0]
 
 
-def find_roles(table: TextTable, schema: Schema, notes: Notes, is_sequence: bool) -> Roles:
+def label_option(table: TextTable, options: ReadOptions) -> str | None:
+    """The column that ``label_column`` names, unless it is meant for the file in ``labels``."""
+    if options.labels and not table.find(str(options.label_column)):
+        return None
+    return one_column(table, options.label_column)
+
+
+def find_roles(
+    table: TextTable, schema: Schema, notes: Notes, is_sequence: bool, peers: Peers | None
+) -> Roles:
     """Decide the roles. With `is_sequence`, the rows are frames, by default of one sequence."""
+    notes.used |= {"sequence_column", "id_column"}
+    if label_option(table, schema.options):
+        notes.used.add("label_column")
     if not (recorded := schema.findings.get("table")):
-        return _infer(table, schema, notes, is_sequence)
+        return _infer(table, schema, notes, is_sequence, peers)
     if not isinstance(recorded, dict) or set(recorded) != set(Roles._fields):
         raise ValueError("the recorded columns are damaged, or from a newer ssl-gmm-hmm")
     return _follow(table, Roles(**recorded), schema, notes)
@@ -63,11 +80,23 @@ def _follow(table: TextTable, earlier: Roles, schema: Schema, notes: Notes) -> R
 
     features = _named_features(table, earlier.features)
     others = sorted({*table.names} - {*features})
+    if _agrees(table, options, features):
+        notes.used |= {"columns", "ignore_columns"}
     if not sequence and not earlier.is_text and schema.wants_sequences(default=False):
         sequence = _guess_sequence(table, others, notes)
-    label = role(options.label_column, earlier.label) or usual.first_named(others, usual.LABEL)
+    label = label_option(table, options) or role(None, earlier.label)
+    label = label or usual.first_named(others, usual.LABEL)
     order, id = role(options.order_column, earlier.order), role(options.id_column, earlier.id)
     return earlier._replace(features=features, label=label, sequence=sequence, order=order, id=id)
+
+
+def _agrees(table: TextTable, options: ReadOptions, features: list[str]) -> bool:
+    """Whether the options ask for the features that are used anyway."""
+    try:
+        wanted, ignored = table.select(options.columns), table.select(options.ignore_columns)
+    except ValueError:
+        return not options.columns  # A column that is to be ignored may as well be absent.
+    return {*features} <= {*(wanted or features)} - {*ignored}
 
 
 def _named_features(table: TextTable, names: list[str]) -> list[str]:
@@ -93,9 +122,12 @@ def _name_by_position(table: TextTable, earlier: Roles, schema: Schema, notes: N
     raise problem(table.path, None, f"{counts}, and no header tells which is which")
 
 
-def _infer(table: TextTable, schema: Schema, notes: Notes, is_sequence: bool) -> Roles:
+def _infer(
+    table: TextTable, schema: Schema, notes: Notes, is_sequence: bool, peers: Peers | None
+) -> Roles:
     options = schema.options
-    label, order = one_column(table, options.label_column), one_column(table, options.order_column)
+    notes.used |= {"columns", "ignore_columns"}
+    label, order = label_option(table, options), one_column(table, options.order_column)
     sequence, row_id = table.select(options.sequence_column), one_column(table, options.id_column)
     features = table.select(options.columns)
     feature_names = schema.expected("feature_names_in_", "feature_names")
@@ -104,13 +136,24 @@ def _infer(table: TextTable, schema: Schema, notes: Notes, is_sequence: bool) ->
         features = _named_features(table, [str(name) for name in feature_names])
     taken = {label, order, row_id, *sequence, *features, *table.select(options.ignore_columns)}
     free = [name for name in table.names if name not in taken]
+    label = label or usual.first_named(free, usual.LABEL)
     if not sequence:
         sequence = _guess_sequence(table, free, notes)
-    if order is None and (sequence or is_sequence):
-        order = usual.first_named(filter(table.is_numeric, free), usual.ORDER)
-    label = label or usual.first_named(free, usual.LABEL)
+    if not sequence and peers is None and (is_sequence or schema.like is None):
+        keys = dict.fromkeys(filter(None, [*free, order, label]))
+        if sequence := clocks.sequence_by_time(table, list(keys), label):
+            notes.tell(f"rows with the same {listed(sequence)} are the frames of one sequence")
+    are_frames = is_sequence or bool(sequence)
+    if order is None and are_frames:
+        order = _guess_order(table, free, sequence)
     free = [name for name in free if name not in {label, order, *sequence}]
-    ids = [name for name in free if _is_id(table, name, free, is_sequence or bool(sequence))]
+    if not features and len(free) != n_features:
+        timers = _clocks(table, free, sequence, order, are_frames, peers)
+        free = [name for name in free if name not in timers]
+        if timers:
+            hint = "" if are_frames else ", and --sequence-column makes rows frames"
+            notes.tell(f"left out as time: {listed(timers)}; --columns names the features{hint}")
+    ids = [name for name in free if _is_id(table, name, free, are_frames)]
     free = [name for name in free if name not in ids]
     if label is None and not is_sequence and (features or len(free) != n_features):
         label = _guess_label(table, free, bool(features), notes)
@@ -119,9 +162,53 @@ def _infer(table: TextTable, schema: Schema, notes: Notes, is_sequence: bool) ->
     ignored = {label, *sequence, *table.select(options.ignore_columns)}
     if not (features := [name for name in features if name not in ignored]):
         raise problem(table.path, None, "no column holds features; name them with --columns")
+    if not are_frames and (name := clocks.possible_sequence(table, _few(table, label), label)):
+        notes.tell(f"{quoted(name)} comes in runs; if rows are frames, give --sequence-column")
     is_text = not any(map(table.is_numeric, features))
-    row_id = row_id or next((name for name in ids if _is_distinct(table, name)), None)
+    row_id = row_id or next((name for name in ids if table.is_distinct(name)), None)
     return Roles(table.names, table.has_header, features, is_text, label, sequence, order, row_id)
+
+
+def _few(table: TextTable, label: str | None) -> list[str]:
+    """The columns near either edge, which is where a table says what a row belongs to."""
+    return [name for name in dict.fromkeys(table.names[:8] + table.names[-8:]) if name != label]
+
+
+def _guess_order(table: TextTable, free: list[str], sequence: list[str]) -> str | None:
+    numeric = [name for name in free if table.is_numeric(name)]
+    if name := usual.first_named(numeric, usual.ORDER):
+        return name
+    # Under its other names, time sorts the frames only if the file clearly has not.
+    name, pairs = (
+        next(filter(usual.names_order, numeric), None),
+        clocks.frame_pairs(table, sequence, None),
+    )
+    return name if name and clocks.is_shuffled(table, name, pairs) else None
+
+
+def _clocks(
+    table: TextTable,
+    free: list[str],
+    sequence: list[str],
+    order: str | None,
+    are_frames: bool,
+    peers: Peers | None,
+) -> list[str]:
+    """The columns that count time. The last columns of numbers are never among them."""
+    pairs = clocks.frame_pairs(table, sequence, order)
+    numeric = [n for n in free if table.is_numeric(n) and not usual.names_an_id(n)]
+    numeric = [name for name in numeric if name not in table.unnamed]
+    named = {name for name in numeric if clocks.is_named_clock(table, name, pairs, are_frames)}
+    steady = {name for name in numeric if are_frames and clocks.ticks(table, name, pairs)} - named
+    for peer in peers() if steady and peers else ():  # A signal may happen to rise in one file.
+        own = clocks.frame_pairs(peer, [], None)
+        shared = [name for name in steady if name in peer.names and len(peer) >= _SHORTEST_COUNTER]
+        steady -= {name for name in shared if not clocks.ticks(peer, name, own)}
+    found = next((s for s in (named | steady, named) if len(s) < len(numeric)), set())
+    dates = (
+        name for name in free if not table.is_numeric(name) and clocks.holds_dates(table, name)
+    )
+    return [name for name in free if name in found] + list(dates)
 
 
 def _guess_sequence(table: TextTable, free: list[str], notes: Notes) -> list[str]:
@@ -132,13 +219,9 @@ def _guess_sequence(table: TextTable, free: list[str], notes: Notes) -> list[str
             notes.tell(f"rows with the same {quoted(name)} are the frames of one sequence")
             return [name]
     repeated = usual.first_named(free, "id")
-    if repeated and not _is_distinct(table, repeated):
+    if repeated and not table.is_distinct(repeated):
         notes.tell(f"{quoted(repeated)} repeats; if rows are frames, give --sequence-column")
     return []
-
-
-def _is_distinct(table: TextTable, name: str) -> bool:
-    return len(set(table.cells(name))) == len(table)
 
 
 def _is_id(table: TextTable, name: str, free: list[str], rows_are_frames: bool) -> bool:
@@ -150,14 +233,14 @@ def _is_id(table: TextTable, name: str, free: list[str], rows_are_frames: bool) 
     if not all(cell.isdecimal() and len(cell) < 19 for cell in cells):
         is_symbols = usual.canonical(name) in ("sequence", "seq") or name == free[-1]
         is_name = not (is_symbols or table.is_numeric(name)) and max(map(len, cells)) > 1
-        return is_name and _is_distinct(table, name)
+        return is_name and table.is_distinct(name)
     values = np.array([int(cell) for cell in cells])
     steps = np.diff(values)
     if len(cells) < _SHORTEST_COUNTER or rows_are_frames:
         return len(cells) > 2 and bool(values[0] <= 1 and (steps == 1).all())
     # Distinct whole numbers: in order, or leading the table, or too many to be so by chance.
     crowded = len(cells) ** 2 > 20 * np.ptp(values) or (name == table.names[0] and len(cells) > 100)
-    return _is_distinct(table, name) and bool((steps > 0).all() or (steps < 0).all() or crowded)
+    return table.is_distinct(name) and bool((steps > 0).all() or (steps < 0).all() or crowded)
 
 
 def _guess_label(table: TextTable, free: list[str], has_features: bool, notes: Notes) -> str | None:

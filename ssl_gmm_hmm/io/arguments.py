@@ -1,0 +1,47 @@
+"""What a classifier may be given as `X` that the readers understand: paths, and long tables."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from ..data import Dataset
+from .files import listed
+from .formats import format_by_name
+from .read import read_dataset, read_files
+from .tables import names as usual
+
+
+def read_argument(X: Any, classifier: Any, like: Any) -> Any:
+    """`X` as a Dataset if it is a list of paths or a long data frame, and else as it is.
+
+    `like` is what the files must agree with: the fitted classifier, its training data, or None.
+    """
+    symbols = getattr(classifier, "emission", None) == "categorical"  # Then text is no path.
+    sequences = hasattr(classifier, "n_states") and not symbols
+    options: dict[str, Any] = {"missing": getattr(classifier, "missing", None)}
+    if hasattr(X, "columns") and getattr(X, "ndim", None) == 2:
+        names = [*map(str, X.columns), *map(str, getattr(getattr(X, "index", None), "names", ()))]
+        recorded = (getattr(like, "front_end_", None) or {}).get("reading", {}).get("table", {})
+        is_long = usual.first_named(names, usual.SEQUENCE) or recorded.get("sequence")
+        is_long = is_long or getattr(getattr(X, "index", None), "nlevels", 1) > 1
+        return read_dataset(X, like=like, **options) if sequences and is_long else X
+    if isinstance(X, Dataset) or not (isinstance(X, list | tuple) or getattr(X, "ndim", None) == 1):
+        return X
+    if not len(X) or not _is_path(next(iter(X)), symbols):
+        return X
+    if others := [item for item in X if not isinstance(item, str | os.PathLike)]:
+        raise TypeError(f"X mixes paths with {type(others[0]).__name__}")
+    data = read_files(list(X), like, options)
+    if len(data) != len(X):
+        raise ValueError(
+            f"the {len(X)} files ({listed(X, 2, repr)}) hold {len(data)} examples; read them with "
+            "ssl_gmm_hmm.io.read_dataset, and pass the result as X"
+        )
+    return data
+
+
+def _is_path(item: Any, symbols: bool) -> bool:
+    if isinstance(item, str | np.str_) and not symbols:
+        return bool(format_by_name(item)) or os.path.isfile(item)
+    return isinstance(item, os.PathLike)
