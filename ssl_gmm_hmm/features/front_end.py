@@ -175,7 +175,8 @@ class FrontEnd:
         _check_rate(sample_rate, rate)
         start, end = self._kept_samples(signal, sample_rate)
         signal = _resample(signal[start:end], sample_rate, rate)
-        if self.normalize_gain and (level := silence.level(signal, rate)):
+        if self.normalize_gain and signal.any():
+            level = silence.level(signal, rate)
             signal = signal.astype(np.float64) * (_NORMAL_LEVEL / level)
         if self.encoder:
             signal = _resample(signal, rate, encoders.SAMPLE_RATE)

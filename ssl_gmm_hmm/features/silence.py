@@ -1,5 +1,7 @@
 """Endpoint detection and the level of a recording. Neither depends on the recording's gain."""
 
+from itertools import product
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -8,13 +10,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 _HOP = 0.01  # Seconds between frames. A window is two hops long.
 _BAND_EDGES = (100, 350, 650, 1000, 1500, 2100, 2900, 4000, 8000)  # Hz; hum and rumble lie below.
 _DYNAMIC_RANGE_DB = 40  # A frame this far below the peak is silent, whatever the noise.
-_MIN_SNR_DB = 6  # A steady stretch that is nearer to the peak than this is part of the sound.
-_NOISE_FRAMES = 20  # Background noise is steady for longer than a fricative lasts.
+# A margin is noise if it is steady for this many frames and this many dB below the peak. A loud one
+# must last longer, because it could be a nasal or a fricative.
+_NOISE = ((20, 20), (40, 6))
 _NOISE_DIVERGENCE = 1.0  # The mean log-likelihood ratio per band above which a frame is not noise.
 _STEADY_SHARE = 0.75  # A margin is steady if this share of its frames is like its median.
 _DIGITAL_SILENCE = 1e-10  # Relative to the peak power.
 _CLICK_FRAMES = 5  # A sound of at most this many frames is a click, unless a longer one is near.
 _CLOSURE_FRAMES = 15  # The longest gap between a word and the burst of its stop consonant.
+_LOUDEST_CLICK_DB = (
+    30  # What stands this far above all lasting sound, such as a knock, is the sound.
+)
+_LEAST_LEVEL = (
+    1e-3  # Relative to the largest sample, so that a gain cannot blow up rounding errors.
+)
 _BLOCK_FRAMES = 4096
 
 
@@ -44,9 +53,10 @@ def sound_span(signal: np.ndarray, rate: int) -> tuple[int, int]:
         return 0, len(signal)
     floor = peak * _DIGITAL_SILENCE
     inner = np.flatnonzero(power > floor)  # Digital silence may surround the noise.
-    for margin in (inner[:_NOISE_FRAMES], inner[-_NOISE_FRAMES:]):
+    for (n_frames, snr_db), step in product(_NOISE, (1, -1)):
+        margin = inner[::step][:n_frames]
         noise = np.median(bands[margin], axis=0) + floor
-        if len(margin) == _NOISE_FRAMES and noise.sum() < peak * 10 ** (-_MIN_SNR_DB / 10):
+        if len(margin) == n_frames and noise.sum() < peak * 10 ** (-snr_db / 10):
             ratio = (bands + floor) / noise
             if np.mean(_divergence(ratio[margin]) < _NOISE_DIVERGENCE) >= _STEADY_SHARE:
                 is_sound &= _divergence(np.maximum(ratio, 1)) > _NOISE_DIVERGENCE
@@ -59,8 +69,10 @@ def sound_span(signal: np.ndarray, rate: int) -> tuple[int, int]:
 def level(signal: np.ndarray, rate: int) -> float:
     """Return the root mean square of a recording's loudest stretch, without DC and clicks."""
     if len(signal) < 2 * _CLICK_FRAMES * round(_HOP * rate):
-        return float(np.std(signal, dtype=np.float64))
-    return float(np.sqrt(_peak(_band_powers(signal, rate).sum(axis=1))))
+        power = float(np.var(signal, dtype=np.float64))
+    else:
+        power = _peak(_band_powers(signal, rate).sum(axis=1))
+    return max(power**0.5, _LEAST_LEVEL * float(np.abs(signal).max()))
 
 
 def _band_powers(signal: np.ndarray, rate: int) -> np.ndarray:
@@ -79,8 +91,9 @@ def _band_powers(signal: np.ndarray, rate: int) -> np.ndarray:
 
 
 def _peak(power: np.ndarray) -> float:
-    """Return the highest running median, which a click cannot raise."""
-    return float(np.median(sliding_window_view(power, 2 * _CLICK_FRAMES - 1), axis=1).max())
+    """Return the highest running median, which only an extreme click can raise."""
+    lasting = np.median(sliding_window_view(power, 2 * _CLICK_FRAMES - 1), axis=1).max()
+    return float(max(lasting, power.max() * 10 ** (-_LOUDEST_CLICK_DB / 10)))
 
 
 def _divergence(ratio: np.ndarray) -> np.ndarray:
@@ -93,7 +106,7 @@ def _without_clicks(is_sound: np.ndarray) -> tuple[int, int]:
     starts, ends = np.flatnonzero(np.diff(is_sound, prepend=False, append=False)).reshape(-1, 2).T
     is_long = ends - starts > _CLICK_FRAMES
     if not is_long.any():
-        return 0, len(is_sound)
+        return (int(starts[0]), int(ends[-1])) if len(starts) else (0, len(is_sound))
     first, last = starts[is_long][0], ends[is_long][-1]
     is_near = (ends >= first - _CLOSURE_FRAMES) & (starts <= last + _CLOSURE_FRAMES)
     return int(starts[is_near][0]), int(ends[is_near][-1])

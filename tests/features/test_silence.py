@@ -76,8 +76,15 @@ def test_gain_does_not_matter(gain):
 def test_a_click_does_not_set_the_gain():
     front_end, samples = FrontEnd(normalize_gain=True), recording()
     before = front_end.frames(samples, RATE)
-    samples[100] = 30
+    samples[100] = 3
     np.testing.assert_allclose(front_end.frames(samples, RATE)[20:], before[20:], atol=1e-3)
+
+
+@pytest.mark.parametrize("level", [0, 1e-4])
+def test_a_knock_is_the_sound_where_there_is_no_other(level):
+    samples = np.pad(0.3 * noise(160), RATE) + level * noise(2 * RATE + 160) + 0.01
+    np.testing.assert_allclose(TRIM.kept_span(samples, RATE), [1, 1.02], atol=0.02)
+    assert np.abs(AUTO.frames(samples, RATE)).max() < 100
 
 
 def test_times_are_refused_for_trimmed_frames():
