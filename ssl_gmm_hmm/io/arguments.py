@@ -1,22 +1,30 @@
 """What a classifier may be given as `X` that the readers understand: paths, and long tables."""
 
 import os
+import warnings
 from typing import Any
 
 import numpy as np
 
 from ..data import Dataset
+from ..data.frames import transpose_advice, ungrouped
 from .files import listed
 from .formats import format_by_name
 from .read import read_dataset, read_files
 from .tables import names as usual
 
 
-def read_argument(X: Any, classifier: Any, like: Any) -> Any:
+def read_argument(X: Any, lengths: Any, classifier: Any, like: Any = None) -> Any:
     """`X` as a Dataset if it is a list of paths or a long data frame, and else as it is.
 
     `like` is what the files must agree with: the fitted classifier, its training data, or None.
+    A first fit, which has None, warns of an array whose axes seem to be the wrong way round.
     """
+    if lengths is not None or isinstance(X, Dataset):
+        return X
+    X = ungrouped(X)
+    if like is None and (advice := transpose_advice(X)):
+        warnings.warn(f"{advice}. If it is meant so, pass Dataset(X, y)", stacklevel=4)
     symbols = getattr(classifier, "emission", None) == "categorical"  # Then text is no path.
     sequences = hasattr(classifier, "n_states") and not symbols
     options: dict[str, Any] = {"missing": getattr(classifier, "missing", None)}
@@ -26,7 +34,7 @@ def read_argument(X: Any, classifier: Any, like: Any) -> Any:
         is_long = usual.first_named(names, usual.SEQUENCE) or recorded.get("sequence")
         is_long = is_long or getattr(getattr(X, "index", None), "nlevels", 1) > 1
         return read_dataset(X, like=like, **options) if sequences and is_long else X
-    if isinstance(X, Dataset) or not (isinstance(X, list | tuple) or getattr(X, "ndim", None) == 1):
+    if not (isinstance(X, list | tuple) or getattr(X, "ndim", None) == 1):
         return X
     if not len(X) or not _is_path(next(iter(X)), symbols):
         return X
