@@ -1,7 +1,6 @@
-"""The figures of docs/criteria.md, docs/optimizers.md and docs/adaptation.md."""
+"""The figures of docs/criteria.md and docs/optimizers.md."""
 
 import time
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -118,35 +117,8 @@ def optimizers(options: Options) -> list[Table]:
     return [errors, losses, steps, seconds]
 
 
-def mismatches(options: Options) -> Iterator[tuple[str, Any, Rows, Rows, Rows]]:
-    """A name, a classifier, its training rows, and the others' rows to adapt to and to test on."""
-    by_gender: dict[str, Any] = {
-        "Arabic digits": (corpora.arabic_digits, HMMClassifier(6, 1)),
-        "Hillenbrand vowels": (corpora.hillenbrand, GMMClassifier(1, covariance_type="full")),
-    }
-    for name, (load, clf) in by_gender.items():
-        train, test = loaded(load(), options)
-        for own, other in ("mf", "fm"):
-            source, pool = (train.take(train.gender == gender) for gender in (own, other))
-            yield f"{name}, {own} to {other}", clf, source, pool, test.take(test.gender == other)
-    train, test = loaded(corpora.spoken_digits(), options)
-    for speaker in np.unique(np.asarray(train.speaker))[: options.size(None, 1)]:
-        source, pool = train.take(train.speaker != speaker), train.take(train.speaker == speaker)
-        held_out = test.take(test.speaker == speaker)
-        yield "Spoken digits, a new speaker", HMMClassifier(5, 1), source, pool, held_out
-
-
-def adaptation(options: Options) -> list[Table]:
-    table = Table("Adaptation without labels", "Mismatch", ERROR)
-    for name, clf, source, pool, test in mismatches(options):
-        clf.set_params(criterion="ml", n_jobs=options.jobs, random_state=0).fit(source.X, source.y)
-        table.add("Before", name, error(clf, test))
-        table.add("Adapted", name, error(clf.adapt(pool.X), test))
-    return [table]
-
-
 def main(argv: list[str] | None = None) -> None:
-    parts = {part.__name__: part for part in (waveform, digits, vowels, optimizers, adaptation)}
+    parts = {part.__name__: part for part in (waveform, digits, vowels, optimizers)}
     run("criteria", __doc__, parts, argv)
 
 

@@ -294,6 +294,7 @@ class Stream:
         if not hasattr(classifier, "model_"):
             raise ValueError(f"a stream needs a fitted classifier, not {classifier!r}")
         self._model, self._classes = classifier.model_, classifier.classes_
+        self._calibration = classifier._calibration
         self._stream: _core.Stream | None = None
         self._dtype = np.dtype(np.float64)
         self._gaps = classifier.missing == "marginalize" and self._model.alphabet is None
@@ -348,7 +349,7 @@ class Stream:
         return scores
 
     def predict_proba(self, *, ended: bool = False) -> np.ndarray:
-        """Compute P(class | frames so far).
+        """Compute P(class | frames so far), calibrated as the classifier's own.
 
         Parameters
         ----------
@@ -361,10 +362,9 @@ class Stream:
             In the order of the classifier's ``classes_``. Before any frame, the class priors.
         """
         joint = self.log_likelihood(ended=ended) + self._model.log_priors
-        if (largest := joint.max()) == -np.inf:
+        if joint.max() == -np.inf:
             raise ValueError(f"every class gives these {self.n_frames} frames the probability 0")
-        relative = np.exp(joint - largest)
-        return relative / relative.sum()
+        return np.exp(self._calibration.log_posteriors(joint[None], np.array([self.n_frames]))[0])
 
     def predict(self, *, ended: bool = False) -> Any:
         """Find the most probable class, given the frames so far.

@@ -186,7 +186,8 @@ SGH_API sgh_status sgh_score(const sgh_model *model, sgh_workspace *workspace,
                              double *scores);
 
 /* posteriors (n_sequences, n_classes) receives P(class | sequence), and classes (n_sequences),
- * unless NULL, the likeliest class. Where every class is impossible, these are 0 and -1. */
+ * unless NULL, the likeliest class. Where every class is impossible, these are 0 and -1. A model
+ * from a file gives the posteriors of predict_proba, calibrated or not; any other, Bayes' rule. */
 SGH_API sgh_status sgh_classify(const sgh_model *model, sgh_workspace *workspace,
                                 const sgh_batch *batch, int64_t *classes, double *posteriors);
 

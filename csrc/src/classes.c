@@ -1,4 +1,4 @@
-/* The classes of a model: their priors and names, and Bayes' rule. */
+/* The classes of a model: their priors and names, and their posteriors. */
 #include <math.h>
 #include <string.h>
 
@@ -40,9 +40,10 @@ sgh_status sgh_classes_build(sgh_model *model) {
     return possible ? SGH_OK : SGH_ERROR_MODEL;
 }
 
-int64_t sgh_classes_posteriors(const sgh_model *model, double *row) {
+int64_t sgh_classes_posteriors(const sgh_model *model, int64_t length, double *row) {
     int64_t n_classes = model->spec.n_classes, best = -1;
-    double largest = -INFINITY, total = 0;
+    double largest = -INFINITY, total = 0, frames = model->posterior_frames;
+    double scale = frames > 0 && (double)length > frames ? frames / (double)length : 1;
     for (int64_t c = 0; c < n_classes; c++) {
         row[c] += model->log_priors[c];
         if (row[c] > largest) {
@@ -51,7 +52,7 @@ int64_t sgh_classes_posteriors(const sgh_model *model, double *row) {
         }
     }
     for (int64_t c = 0; c < n_classes; c++) {
-        row[c] = best < 0 ? 0 : exp(row[c] - largest);
+        row[c] = best < 0 ? 0 : exp(scale * (row[c] - largest));
         total += row[c];
     }
     for (int64_t c = 0; best >= 0 && c < n_classes; c++)
@@ -63,7 +64,9 @@ sgh_status sgh_classify(const sgh_model *model, sgh_workspace *workspace, const 
                         int64_t *classes, double *posteriors) {
     sgh_status status = sgh_score(model, workspace, batch, NULL, 0, posteriors);
     for (int64_t n = 0; status == SGH_OK && n < batch->n_sequences; n++) {
-        int64_t best = sgh_classes_posteriors(model, posteriors + n * model->spec.n_classes);
+        int64_t length = batch->offsets[n + 1] - batch->offsets[n];
+        int64_t best =
+            sgh_classes_posteriors(model, length, posteriors + n * model->spec.n_classes);
         if (classes) classes[n] = best;
     }
     return status;

@@ -4,6 +4,7 @@
  */
 #define _CRT_SECURE_NO_WARNINGS /* MSVC objects to fopen */
 
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,7 +14,7 @@
 #define MAGIC "SGHMODEL"
 #define MAGIC_BYTES 8
 #define HEADER_BYTES 16 /* the magic, the version and the checksum */
-#define FORMAT_VERSION 1
+#define FORMAT_VERSION 2
 #define WORD_BYTES 8
 
 enum { EMISSION, COVARIANCE, STRICT_EXIT, CLASSES, MIXTURES, GAUSSIANS, DIMS, SYMBOLS, N_SIZES };
@@ -39,11 +40,12 @@ static uint32_t checksum(const unsigned char *bytes, int64_t size) {
     return ~crc;
 }
 
-static sgh_status check_header(const unsigned char *file, int64_t size) {
+static sgh_status check_header(const unsigned char *file, int64_t size, uint32_t *version) {
     uint32_t fields[2];
     if (size < MAGIC_BYTES || memcmp(file, MAGIC, MAGIC_BYTES) != 0) return SGH_ERROR_FORMAT;
     if (size < HEADER_BYTES) return SGH_ERROR_DAMAGED;
     memcpy(fields, file + MAGIC_BYTES, sizeof fields);
+    *version = fields[0];
     if (fields[0] > FORMAT_VERSION) return SGH_ERROR_VERSION;
     bool intact = fields[0] > 0 && fields[1] == checksum(file + HEADER_BYTES, size - HEADER_BYTES);
     return intact ? SGH_OK : SGH_ERROR_DAMAGED;
@@ -130,11 +132,14 @@ static bool take_strings(cursor *in, const char **strings, int64_t count) {
  * aligned. */
 static sgh_status parse(const void *file, int64_t size, sgh_precision precision,
                         sgh_model **model) {
-    sgh_status status = check_header(file, size);
+    uint32_t version = 0;
+    sgh_status status = check_header(file, size, &version);
     if (status != SGH_OK) return status;
     cursor in = {(const char *)file + HEADER_BYTES, size - HEADER_BYTES, false};
     sgh_model_spec spec = {.precision = precision};
+    const double *frames = version >= 2 ? take(&in, 1, 1) : NULL;
     if (!take_arrays(&in, &spec)) return SGH_ERROR_DAMAGED;
+    if (frames && !(isfinite(*frames) && *frames > 0)) return SGH_ERROR_MODEL;
 
     int64_t n_names = spec.n_classes + spec.n_symbols;
     const char **strings = calloc((size_t)n_names + 1, sizeof *strings);
@@ -145,6 +150,7 @@ static sgh_status parse(const void *file, int64_t size, sgh_precision precision,
         spec.symbol_names = strings + spec.n_classes;
         spec.metadata = strings[n_names];
         status = sgh_model_create(&spec, model);
+        if (status == SGH_OK && frames) (*model)->posterior_frames = *frames;
     }
     free((void *)strings);
     return status;

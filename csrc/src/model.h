@@ -66,6 +66,7 @@ struct sgh_model {
     int64_t *min_exit_length; /* (n_classes): shorter sequences may end in any state */
     double *log_weights;
     double *log_priors;
+    double posterior_frames; /* a longer sequence counts as this many frames; 0 for Bayes' rule */
 
     /* These hold the Gaussians in the frames' precision; gaussians.c describes the layout. */
     void *center, *whiteners, *tied_whitener, *log_norms;
@@ -112,9 +113,9 @@ bool sgh_all_at_least(const double *values, int64_t count, double lowest);
  * out_of_memory. */
 void *sgh_model_allocate(sgh_model *model, int64_t count, int64_t size);
 
-/* Turn class log-likelihoods into class posteriors by Bayes' rule, in place. Returns the likeliest
- * class, or -1 if all are impossible. */
-int64_t sgh_classes_posteriors(const sgh_model *model, double *row);
+/* Turn class log-likelihoods into the posteriors of a sequence of `length` frames, in place.
+ * Returns the likeliest class, or -1 if all are impossible. */
+int64_t sgh_classes_posteriors(const sgh_model *model, int64_t length, double *row);
 
 /* The number of doubles in spec->covariances. */
 int64_t sgh_spec_covariance_size(const sgh_model_spec *spec);

@@ -95,7 +95,7 @@ sgh_status sgh_stream_classify(const sgh_stream *stream, int ended, int64_t *bes
                                double *posteriors) {
     sgh_status status = sgh_stream_score(stream, ended, posteriors);
     if (status != SGH_OK) return status;
-    int64_t likeliest = sgh_classes_posteriors(stream->model, posteriors);
+    int64_t likeliest = sgh_classes_posteriors(stream->model, stream->length, posteriors);
     if (best) *best = likeliest;
     return SGH_OK;
 }

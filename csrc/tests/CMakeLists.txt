@@ -15,7 +15,7 @@ sgh_test(arrays)
 sgh_test(stream)
 sgh_test(gaps)
 sgh_test(filters)
-sgh_test(load ${data}/words_v1.sgh ${data}/letters_v1.sgh)
+sgh_test(load ${data}/words_v1.sgh ${data}/letters_v1.sgh ${data}/letters_v2.sgh)
 
 find_package(Threads)
 if(CMAKE_USE_PTHREADS_INIT)

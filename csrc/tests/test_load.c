@@ -58,11 +58,13 @@ static void test_forgery(const char *path) {
 }
 
 int main(int argc, char **argv) {
-    CHECK(argc == 3);
+    CHECK(argc == 3 || argc == 4);
     const double frames[] = {0, 1, 0.5, 0.5, 1, 0, 1.5, -0.5};
     const int32_t symbols[] = {0, 3, 3, 1};
     expect(argv[1], "s\xc3\xad", frames, (double[]){0.686022799401, 0.313977200599});
     expect(argv[2], "7", symbols, (double[]){0.490938709021, 0.509061290979});
+    /* The same model, but a sequence counts as 1.5 frames. */
+    if (argc == 4) expect(argv[3], "7", symbols, (double[]){0.496601696140, 0.503398303860});
     for (int i = 1; i < argc; i++) {
         test_damage(argv[i]);
         test_forgery(argv[i]);

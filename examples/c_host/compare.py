@@ -19,7 +19,7 @@ def compare(programs: list[str], folder: Path) -> None:
     slopes = {"down": -0.5, "flat": 0.0, "up": 0.5}
     y = rng.choice(list(slopes), 200, p=[0.5, 0.3, 0.2])
     X = [slopes[word] * np.linspace(-1, 1, 12)[:, None] + rng.normal(size=(12, 3)) for word in y]
-    classifier = HMMClassifier(3, 2, criterion="ml", random_state=0).fit(X, y)
+    classifier = HMMClassifier(3, 2, random_state=0).fit(X, y)
     classifier.save(folder / "words.npz")
     if command(["export", str(folder / "words.npz"), "-o", str(folder / "words.sgh")]):
         sys.exit(1)

@@ -10,19 +10,22 @@ from ..data import Dataset
 from ..data.gaps import check_observed
 from ..data.outliers import find_outliers
 from ..models import Model
+from ..models.calibration import Calibration
 from ..training import recipe, warm_start
 from ..training.history import Choice, Outcome
 from ..training.loop import Trainer
 from ..training.settings import Settings
 from . import procedure
+from .calibration import calibrated
 
 
 class Fitted(NamedTuple):
-    """A model to continue from, with the settings and the choices of the fit that gave it."""
+    """A model to continue from, with what else the fit that gave it has left."""
 
     model: Model
     settings: Settings
     choices: Mapping[str, Choice]
+    calibration: Calibration
 
 
 def train(data: Dataset, settings: Settings, trainer: Trainer, fitted: Fitted | None) -> Outcome:
@@ -43,7 +46,9 @@ def train(data: Dataset, settings: Settings, trainer: Trainer, fitted: Fitted | 
         outcome = procedure.train(clipped, settings, trainer, start, earlier)
     else:
         outcome = recipe.train(data, settings, trainer, start, clipped)
-    return replace(outcome, choices=outcome.choices | choices | report)
+    outcome = replace(outcome, choices=outcome.choices | choices | report)
+    before = None if fitted is None else (fitted.model, fitted.calibration)
+    return calibrated(outcome, clipped, settings, trainer, before)
 
 
 def _holding_absent_classes(

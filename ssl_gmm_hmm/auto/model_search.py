@@ -48,6 +48,7 @@ class ModelSearch:
                 f"disagreement with {self.folds.n_held_out} held-out labels that are mostly "
                 "pseudo-labels (no estimate of the test error)"
             )
+        self.mmi_score: Score | None = None
         self._candidates = Candidates(data, given)
         self._trainer = trainer
         self._scores: dict[Candidate, Score] = {}
@@ -73,7 +74,7 @@ class ModelSearch:
         plain, too_few = config.score, n_observations(self.folds.data) < constants.MMI_SEQUENCES
         if plain is None or plain.error <= self._good_enough or too_few:
             return Choice("ml", "there are too few examples or held-out errors to judge MMI by")
-        score = self._cross_validate(
+        score = self.mmi_score = self._cross_validate(
             "MMI",
             lambda: (
                 take_steps(model, rest, MMI(), config.settings, self._trainer, constants.MMI_STEPS)

@@ -17,6 +17,7 @@ from ..training.history import Choice, Outcome
 from ..training.loop import TOL, Trainer
 from ..training.settings import Settings
 from . import constants
+from .calibration import expected_error
 from .cross_validation import Folds
 from .model_search import Configuration, ModelSearch
 from .propagation import propagate_labels
@@ -85,7 +86,7 @@ def _plan(data: Dataset, given: Settings, trainer: Trainer) -> _Plan:
     sample, whole = draw_sample(data, trainer.seed)
     search = ModelSearch(sample.subset(sample.labeled), given, trainer)
     config = search.run()
-    pseudo, choices = None, {}
+    pseudo, choices, score = None, {}, config.score
     if sample.totals.unlabeled and given.alpha != 0:
         label = partial(_pseudo_labels, sample, data, search.folds, config, given, trainer)
         arrays = trainer.trials.run("pseudo-labels", lambda: label().arrays)
@@ -95,11 +96,15 @@ def _plan(data: Dataset, given: Settings, trainer: Trainer) -> _Plan:
             choices["alpha"] = Choice(pseudo.alpha, _ALPHA_REASONS[pseudo.source])
         if pseudo.data is not None:
             search = ModelSearch(pseudo.data, given, trainer, pseudo_labels=True)
-            config = search.run()
+            config, score = search.run(), None  # Every label has shaped the pseudo-labels.
         elif pseudo.source == "self-training" and is_auto(given.variance_prior):
             config = _with_same_shrinkage(config, data, pseudo.alpha)
     criterion = _criterion_for_optimizer(given) or search.criterion(config)
     settings = replace(config.settings, criterion=criterion.value, alpha="auto")
+    if score and criterion.value == "mmi":
+        score = search.mmi_score or score
+    from_graph = None if pseudo is None or pseudo.source == "none" else pseudo.graph_error
+    choices["expected_error"] = expected_error(score, from_graph, data.class_weights)
     if pseudo and pseudo.data is not None and not (whole and len(pseudo.data) == len(sample)):
         # The graph holds only a part of the data, so a model of that part labels all of it.
         fit = partial(recipe.train, pseudo.data, settings, trainer, None)
@@ -125,7 +130,7 @@ def _pseudo_labels(
     pseudo = label_by_model(sample, baseline, trainer, alpha)
     if pseudo.source == "self-training":
         pseudo = replace(pseudo, alpha=alpha or self_training_alpha(data))  # For all of `data`.
-    return replace(pseudo, reason=f"{graph.reason}; {pseudo.reason}")
+    return replace(pseudo, reason=f"{graph.reason}; {pseudo.reason}", graph_error=graph.graph_error)
 
 
 def _with_same_shrinkage(config: Configuration, data: Dataset, alpha: float) -> Configuration:

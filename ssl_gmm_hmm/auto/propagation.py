@@ -6,6 +6,7 @@ from ..data import Dataset
 from ..training.loop import Trainer
 from ..training.settings import Settings
 from . import constants
+from .calibration import error_from_cuts
 from .class_shares import unlabeled_shares
 from .neighbor_graph import NeighborGraph, posteriors
 from .pseudo_labels import Baseline, PseudoLabels
@@ -34,12 +35,13 @@ def propagate_labels(
     shares = unlabeled_shares(propagated, predicted, data)
     prior = GraphPrior(data, P, graph.cut(propagated), shares)
     trusted, evidence = _examine(graph, prior, predicted, baseline)
+    error = error_from_cuts(prior.cut, graph.cut(predicted), data.class_weights)
     if not trusted:
-        return PseudoLabels("none", evidence)
+        return PseudoLabels("none", evidence, graph_error=error)
     P = refine(prior, given, trainer)
     data = data.with_pseudo_labels(P.argmax(axis=1), alpha)
     data = data.with_weights(data.weights * P.max(axis=1))
-    return PseudoLabels("graph", evidence, alpha, data=data)
+    return PseudoLabels("graph", evidence, alpha, data=data, graph_error=error)
 
 
 def _one_hot(data: Dataset) -> np.ndarray:

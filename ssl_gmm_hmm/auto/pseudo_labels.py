@@ -36,6 +36,8 @@ class PseudoLabels:
         The sequences of the graph with their labels, each weighted by α and by its posterior.
     model : Model or None
         Otherwise, the model whose predictions are the labels.
+    graph_error : float or None
+        A guess at the error rate from the neighbor graph, if one was built.
     """
 
     source: str
@@ -43,11 +45,14 @@ class PseudoLabels:
     alpha: float = 0.0
     data: Dataset | None = None
     model: Model | None = None
+    graph_error: float | None = None
 
     @property
     def arrays(self) -> dict[str, Any]:
         """The fields, as a checkpoint holds them: of the data, only the labels and the weights."""
         arrays = {"source": self.source, "reason": self.reason, "alpha": self.alpha}
+        if self.graph_error is not None:
+            arrays["graph_error"] = self.graph_error
         if self.data is not None:
             arrays |= {"labels": self.data.labels, "sample_weights": self.data.weights}
         return arrays if self.model is None else arrays | model_to_arrays(self.model)
@@ -60,6 +65,6 @@ class PseudoLabels:
             data = sample.subset(slice(len(arrays["labels"])))
             data = data.with_pseudo_labels(arrays["labels"], 1)
             data = data.with_weights(arrays["sample_weights"])
-        return cls(
-            str(arrays["source"]), str(arrays["reason"]), arrays["alpha"].item(), data, model
-        )
+        source, reason, alpha = (arrays[name].item() for name in ("source", "reason", "alpha"))
+        error = float(arrays["graph_error"]) if "graph_error" in arrays else None
+        return cls(source, reason, alpha, data, model, error)

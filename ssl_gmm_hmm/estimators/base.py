@@ -125,7 +125,9 @@ class Classifier(Predictor):
             trainer = replace(trainer, seed=file.seed, trials=trials)
         earlier, outcome = None, None
         if start is not None:
-            earlier = dispatch.Fitted(start, Settings(**self._fitted_with), self.choices_)
+            earlier = dispatch.Fitted(
+                start, Settings(**self._fitted_with), self.choices_, self._calibration
+            )
         try:
             outcome = dispatch.train(data, settings, replace(trainer, progress=progress), earlier)
             result = fitted(outcome)
@@ -261,7 +263,7 @@ class Classifier(Predictor):
         self.converged_ = outcome.converged
         self.n_iter_ = max(len(outcome.history) - 1, 0)
         self.best_iter_ = outcome.iteration
-        self.choices_ = outcome.choices
+        self.choices_, self._calibration = outcome.choices, outcome.calibration
         self.transduction_ = classes[:0]
         self.n_features_in_ = outcome.model.n_features
         self.front_end_ = front_end

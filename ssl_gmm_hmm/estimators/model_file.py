@@ -13,6 +13,7 @@ from .._version import __version__
 from ..criteria import Batch, Criterion, Terms
 from ..data import Totals
 from ..models import Model, Topology
+from ..models.calibration import Calibration
 from ..models.storage import model_from_arrays, model_to_arrays
 from ..optimizers import Optimizer
 from ..optimizers.base import Evaluation, Problem, State
@@ -81,6 +82,7 @@ def write_classifier(
     arrays = {
         "classes": classifier.classes_,
         "transduction": classifier.transduction_,
+        **classifier._calibration.arrays,
         **more_arrays,
     }
     write_archive(path, "model", VERSION, header, arrays | model_to_arrays(classifier.model_))
@@ -92,11 +94,12 @@ def read_classifier(path: str | os.PathLike[str], kinds: Sequence[type]) -> Any:
         kind = {kind.__name__: kind for kind in kinds}[header["classifier"]]
         classifier = kind(**{name: decode(value) for name, value in header["params"].items()})
         outcome = Outcome(
-            model_from_arrays(arrays),
+            model := model_from_arrays(arrays),
             [Iteration(**record) for record in header["history"]],
             header["converged"],
             header["best_iter"],
             {name: Choice(*map(decode, pick)) for name, pick in header["choices"].items()},
+            Calibration.from_arrays(arrays, model),
         )
         if arrays["classes"].shape != (outcome.model.n_classes,):
             raise ValueError("its classes do not match its model")

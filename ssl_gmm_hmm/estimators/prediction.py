@@ -8,11 +8,13 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_integer
+from ..auto.typicality import typicality
 from ..data import Dataset
 from ..data.frames import check_finite
 from ..data.joining import check_front_end
 from ..data.labels import find
 from ..models import Model
+from ..models.calibration import Calibration
 from ..models.sampling import sample
 from .wrappers import warn_if_marker_is_a_class
 
@@ -26,6 +28,7 @@ class Predictor(ClassifierMixin, BaseEstimator):
     n_jobs: int | None
     unlabeled: Any
     missing: str = "error"
+    _calibration = Calibration()
 
     def log_likelihood(self, X: Any, *, lengths: Any = None) -> np.ndarray:
         """The class scores log p(X_n | c).
@@ -61,7 +64,7 @@ class Predictor(ClassifierMixin, BaseEstimator):
         return self.classes_[self.model_.classify(data, self.n_jobs)]
 
     def predict_log_proba(self, X: Any, *, lengths: Any = None) -> np.ndarray:
-        """The log class posteriors log P(c | X_n), by Bayes' rule on the unscaled scores.
+        """The log class posteriors log P(c | X_n). See `predict_proba`.
 
         Parameters
         ----------
@@ -76,11 +79,13 @@ class Predictor(ClassifierMixin, BaseEstimator):
         """
         data = self._new_data(X, None, lengths)
         joint = self.model_.log_joint(data, self.n_jobs)
-        joint -= joint.max(axis=1, keepdims=True)
-        return joint - np.log(np.exp(joint).sum(axis=1, keepdims=True))
+        return self._calibration.log_posteriors(joint, data.lengths)
 
     def predict_proba(self, X: Any, *, lengths: Any = None) -> np.ndarray:
         """The class posteriors P(c | X_n).
+
+        Under criterion="auto" they are calibrated: their mean maximum estimates the accuracy.
+        A named criterion gives Bayes' rule, which is far too sure of long sequences.
 
         Parameters
         ----------
@@ -94,6 +99,37 @@ class Predictor(ClassifierMixin, BaseEstimator):
             The columns follow `classes_`.
         """
         return np.exp(self.predict_log_proba(X, lengths=lengths))
+
+    def typicality(self, X: Any, *, lengths: Any = None) -> np.ndarray:
+        """How ordinary each sequence is for its predicted class: a p-value for "none of these".
+
+        Parameters
+        ----------
+        X : sequences in any form that `fit` takes
+        lengths : array-like of shape (n_sequences,), optional
+            For stacked frames.
+
+        Returns
+        -------
+        ndarray of shape (n_sequences,)
+            About uniform in [0, 1] for new examples of the classes, and near 0 for anything else.
+
+        Examples
+        --------
+        >>> from ssl_gmm_hmm import GMMClassifier
+        >>> y = np.arange(100) % 2
+        >>> X = np.random.default_rng(0).normal(size=(100, 2)) + 5 * y[:, None]
+        >>> GMMClassifier(random_state=0).fit(X, y).typicality([[5, 5], [9, -4]]) > 0.05
+        array([ True, False])
+        """
+        data = self._new_data(X, None, lengths)
+        if self._calibration.distances is None:
+            raise ValueError(
+                "typicality needs held-out examples to compare with, and this classifier has none: "
+                "it was imported, saved by an earlier release, interrupted, or trained on too few "
+                "examples. Call calibrate(X) with ordinary examples that it was not trained on"
+            )
+        return typicality(self._calibration, self.model_, data, self.n_jobs)
 
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, lengths: Any = None

@@ -33,6 +33,6 @@ def warn_if_marker_is_a_class(marker: Any) -> None:
 
 
 def _lists(wrapper: Any, marker: Any) -> bool:
-    classes = getattr(wrapper, "__dict__", {}).get("classes_")
+    classes: Any = getattr(wrapper, "__dict__", {}).get("classes_")
     labels = classes.tolist() if getattr(classes, "ndim", 0) == 1 else []
     return marker in labels or str(marker) in labels

@@ -13,7 +13,7 @@ from ..models.emissions import STRUCTURES
 from .parts import fitted_model
 
 MAGIC = b"SGHMODEL"
-VERSION = 1
+VERSION = 2  # Without a posterior scale, a file is of version 1, which older hosts read too.
 
 
 def export_c(classifier: Classifier, path: PathLike) -> None:
@@ -72,7 +72,9 @@ def c_model_bytes(classifier: Classifier) -> bytes:
         model.n_features,
         len(symbols),
     ]
-    arrays = [np.array(sizes, np.int64), model.state_offsets, model.priors.values]
+    frames = classifier._calibration.posterior_frames
+    arrays = [] if frames is None else [np.array([frames], np.float64)]
+    arrays += [np.array(sizes, np.int64), model.state_offsets, model.priors.values]
     arrays += [model.exits, model.state_mixture]
     for table in (model.start, model.transitions, model.weights):
         arrays += [table.offsets, table.index, table.values]
@@ -81,4 +83,4 @@ def c_model_bytes(classifier: Classifier) -> bytes:
     body = (
         b"".join(array.astype(array.dtype.newbyteorder("<")).tobytes() for array in arrays) + text
     )
-    return MAGIC + struct.pack("<II", VERSION, zlib.crc32(body)) + body
+    return MAGIC + struct.pack("<II", 1 if frames is None else VERSION, zlib.crc32(body)) + body

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..models import Model
+from ..models.calibration import Calibration
 
 
 @dataclass(frozen=True)
@@ -54,3 +55,4 @@ class Outcome:
     converged: bool
     iteration: int
     choices: dict[str, Choice] = field(default_factory=dict)
+    calibration: Calibration = field(default_factory=Calibration)

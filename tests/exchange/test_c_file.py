@@ -7,6 +7,7 @@ import pytest
 from ssl_gmm_hmm import HMMClassifier
 from ssl_gmm_hmm.exchange import c_model_bytes
 from ssl_gmm_hmm.models import build_model
+from ssl_gmm_hmm.models.calibration import Calibration
 
 ROOT = Path(__file__).parents[2]
 
@@ -22,6 +23,13 @@ def test_version_1_is_written_as_it_was_released():
     released = (ROOT / "csrc" / "tests" / "data" / "letters_v1.sgh").read_bytes()
     assert c_model_bytes(HMMClassifier.from_model(LETTERS, [3, 7])) == released
     assert int.from_bytes(released[12:16], "little") == zlib.crc32(released[16:])
+
+
+def test_version_2_is_written_as_it_was_released():
+    classifier = HMMClassifier.from_model(LETTERS, [3, 7])
+    classifier._calibration = Calibration(posterior_frames=1.5)
+    released = (ROOT / "csrc" / "tests" / "data" / "letters_v2.sgh").read_bytes()
+    assert c_model_bytes(classifier) == released
 
 
 def test_the_front_end_goes_along():

@@ -94,7 +94,7 @@ def test_a_round_trip_keeps_macros_options_and_tees(read, written):
 def test_exits_and_sharing_survive_adapting_and_saving(read, written, tmp_path):
     classifier = read(SET)
     data = list(np.random.default_rng(0).normal(1, 2, (40, 6, 2)))
-    classifier.adapt(data).save(tmp_path / "adapted.npz")
+    classifier.adapt(data, method="map").save(tmp_path / "adapted.npz")
     adapted = load(tmp_path / "adapted.npz")
     text = written(adapted)
     assert "<MFCC_E>" in text and text.count('~s "middle"') == 3

@@ -1,12 +1,9 @@
 import json
 
-import numpy as np
-
 from experiments import criteria
 
 
 def test_the_command_writes_its_tables(data_dir, tmp_path):
-    criteria.main(["--quick", "--only", "optimizers", "adaptation", "--output", str(tmp_path)])
+    criteria.main(["--quick", "--only", "optimizers", "--output", str(tmp_path)])
     tables = json.loads((tmp_path / "criteria.json").read_text())
     assert set(tables[0]["values"]) == {"ml", "ebw", "dem", "cg", "lbfgs"}
-    assert np.isfinite(np.concatenate(list(tables[-1]["values"]["Adapted"].values()))).all()
