@@ -25,7 +25,7 @@ def _with_gaps(rows: Rows, rng: np.random.Generator, share: float = _SHARE) -> R
 def errors(
     name: str, per_class: int | None, seed: int, share: float = _SHARE, **params: Any
 ) -> dict[str, float]:
-    """The default's test error, with a `share` of the training and test values removed at random."""
+    """The default's test error, with a `share` of all values removed at random."""
     load, kind = _CORPORA[name]
     complete, rng = load(), np.random.default_rng(seed)
     gappy = [_with_gaps(rows, rng, share) for rows in complete]

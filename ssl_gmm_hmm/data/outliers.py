@@ -39,18 +39,24 @@ def find_outliers(data: Dataset, known: np.ndarray | None = None) -> Outliers | 
     """
     if data.alphabet is not None:
         return None
+    step = 1 + data.n_frames // _SCREENED_FRAMES
+    parts = [
+        (_extremes(block.frames), block.frames[::step].astype(float)) for block in data.blocks()
+    ]
+    extremes, rough = (np.vstack(arrays) for arrays in zip(*parts, strict=True))
+    center, reach = _medians(rough), np.full(data.n_features, np.inf)
+    scale = np.quantile(np.nan_to_num(np.abs(rough - center)), 0.9, axis=0, method="lower")
+    suspect = np.fmax.reduce(np.abs(extremes - center)) > _GAP / 2 * scale
+    if not suspect.any():
+        return None
     sample = data.sample(_SAMPLE_VALUES // data.n_features, np.random.default_rng(0))
     if not sample.weights.all():
         sample = sample.subset(sample.weights > 0)
     if sample.has_gaps:
-        medians = np.ma.median(np.ma.masked_invalid(sample.frames), axis=0).filled(0)
+        medians = _medians(sample.frames)
         sample = sample.with_values(lambda frames: np.where(np.isnan(frames), medians, frames))
-    extremes = np.vstack([_extremes(block.frames) for block in data.blocks()])
-    rough = sample.frames[:: 1 + sample.n_frames // _SCREENED_FRAMES].astype(np.float64)
-    center, reach = np.median(rough, axis=0), np.full(data.n_features, np.inf)
-    scale = np.quantile(np.abs(rough - center), 0.9, axis=0, method="lower")
-    for column in np.flatnonzero(np.fmax.reduce(np.abs(extremes - center)) > _GAP / 2 * scale):
-        center[column], reach[column] = _regular_range(sample, int(column))
+    for column in np.flatnonzero(suspect).tolist():
+        center[column], reach[column] = _regular_range(sample, column)
     if known is not None:
         reach = np.maximum(reach, np.abs(known - center).max(axis=0))
     if not _is_wild(extremes, center, reach).any():
@@ -64,6 +70,11 @@ def find_outliers(data: Dataset, known: np.ndarray | None = None) -> Outliers | 
             value, place = block.frames[frames[0], columns[0]], block.locate(frames[0])
             first = f"{value:g} in {place}, column {columns[0]}"
     return Outliers(n_values, first, partial(_clipped, center, reach)) if n_values else None
+
+
+def _medians(frames: np.ndarray) -> np.ndarray:
+    """Each column's median of the observed values, or 0 if it has none."""
+    return np.nanmedian(np.where(np.isnan(frames).all(axis=0), 0, frames), axis=0)
 
 
 def _extremes(frames: np.ndarray) -> np.ndarray:
