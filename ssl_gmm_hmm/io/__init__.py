@@ -6,6 +6,7 @@ labels and segments, and `assemble.py` makes the data sets. `corpora` lists the 
 """
 
 from .annotations.calls import read_mlf, read_segments
+from .continuous.read import Recordings, read_recordings
 from .formats.audio import read_audio
 from .formats.htk import read_htk, write_htk
 from .formats.kaldi import write_kaldi
@@ -14,12 +15,14 @@ from .read import iter_datasets, read_dataset, read_timit
 from .write import write_dataset
 
 __all__ = [
+    "Recordings",
     "iter_datasets",
     "read_audio",
     "read_dataset",
     "read_htk",
     "read_kaldi",
     "read_mlf",
+    "read_recordings",
     "read_segments",
     "read_timit",
     "write_dataset",

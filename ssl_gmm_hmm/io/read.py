@@ -79,7 +79,7 @@ def read_with_offsets(
     **options: Any,
 ) -> tuple[Dataset, dict[int, int]]:
     """Return what `read_dataset` does, and by position the first frames of trimmed examples."""
-    inputs, options = _inputs(source, options)
+    inputs, options = pipeline_inputs(source, options)
     pipeline = Pipeline(Schema.start(options, front_end, like, auto), n_jobs, verbose)
     return _joined(pipeline.datasets(inputs)), pipeline.first_frames
 
@@ -112,7 +112,7 @@ def iter_datasets(
     Dataset
         In memory. All have the same features, and each has the classes that occur in it.
     """
-    inputs, options = _inputs(source, options)
+    inputs, options = pipeline_inputs(source, options)
     parts = Pipeline(Schema.start(options, front_end, like, auto), n_jobs, verbose).datasets(inputs)
     return (block for part in parts for block in part.blocks())
 
@@ -161,7 +161,7 @@ def _joined(parts: Iterable[Dataset]) -> Dataset:
     return data.rename_classes(numbers) if numbers else data
 
 
-def _inputs(source: Any, options: dict[str, Any]) -> tuple[list[Input], dict[str, Any]]:
+def pipeline_inputs(source: Any, options: dict[str, Any]) -> tuple[list[Input], dict[str, Any]]:
     """What the pipeline is to read, and the options with those that a data frame implies."""
     if is_data_frame(source):
         table, sequence = as_table(source)

@@ -29,7 +29,7 @@ _TIMED_LINE = re.compile(rf"{_TIME}\s+{_TIME}(?:\s.*)?")
 
 def read_annotation(source: Source, sample_rate: int) -> Annotation:
     """Read one recording's label file, of any kind."""
-    if _kind(source) != "table":
+    if label_file_kind(source) != "table":
         return Annotation(label_file_segments(source, sample_rate))
     annotation, *others = read_selections(source).values()
     if others:
@@ -115,7 +115,7 @@ class SegmentIndex:
 
     def _add_source(self, path: Path) -> None:
         if not path.is_dir():
-            self._add_file(path, _kind(Source(path, self._options, self._notes)))
+            self._add_file(path, label_file_kind(Source(path, self._options, self._notes)))
             return
         files = list(walk(path))
         for file in (usual := [file for file in files if suffix(file) in LABEL_SUFFIXES]):
@@ -127,7 +127,7 @@ class SegmentIndex:
 
     def _add_file(self, path: Path, kind: str) -> None:
         source = Source(path, self._options, self._notes)
-        name = plain_name(path).with_name(_recording_stem(path) + ".lab").as_posix()
+        name = plain_name(path).with_name(recording_stem(path) + ".lab").as_posix()
         if kind == "mlf":
             for pattern, segments in mlf_segments(source).items():
                 self._add(pattern.replace("\\", "/"), Annotation(segments))
@@ -162,9 +162,9 @@ class SegmentIndex:
             by_stem = self._beside.setdefault(path.parent, defaultdict(list))
             for other in sorted(path.parent.iterdir()):
                 if suffix(other) in LABEL_SUFFIXES + _TEXT_SUFFIXES:
-                    by_stem[_recording_stem(other).lower()].append(other)
+                    by_stem[recording_stem(other).lower()].append(other)
         near = self._beside[path.parent].get(_bare_stem(path).lower(), [])
-        near = [other for other in near if _recording_stem(other) == _bare_stem(path)] or near
+        near = [other for other in near if recording_stem(other) == _bare_stem(path)] or near
         found = [other for other in near if suffix(other) in LABEL_SUFFIXES]
         if not found and format_by_name(path) in ("audio", "htk"):
             found = [other for other in near if self._text_kind(other)]
@@ -185,13 +185,13 @@ class SegmentIndex:
         """The kind of a text file that clearly holds segments."""
         try:
             source = Source(path, self._options, Notes(silent=True))
-            kind = _kind(source) if suffix(path) in _TEXT_SUFFIXES else None
+            kind = label_file_kind(source) if suffix(path) in _TEXT_SUFFIXES else None
         except (ValueError, OSError):
             return None
         return kind if kind in ("audacity", "table") else None
 
 
-def _kind(source: Source) -> str:
+def label_file_kind(source: Source) -> str:
     """One of mlf, kaldi, table, audacity, and lab for any other file about one recording."""
     line = next(source.filled_lines(), (1, ""))[1][:4096]
     if line == "#!MLF!#":
@@ -209,7 +209,7 @@ def _kind(source: Source) -> str:
     return "table" if is_named or source.options.time_columns else "kaldi"
 
 
-def _recording_stem(label_file: Path) -> str:
+def recording_stem(label_file: Path) -> str:
     """Raven names its tables a.Table.1.selections.txt, and some people theirs a.wav.txt."""
     return _bare_stem(PurePosixPath(_RAVEN_ENDING.sub("", stem(label_file)) + ".lab"))
 

@@ -51,10 +51,15 @@ def label_file_segments(source: Source, sample_rate: int) -> list[Segment]:
 
 def mlf_segments(source: Source) -> dict[str, list[Segment]]:
     """Read a master label file, as segments by file pattern."""
+    return {name: entry_segments(body, source) for name, body in mlf_entries(source).items()}
+
+
+def mlf_entries(source: Source) -> dict[str, list[Line]]:
+    """The lines of a master label file, by file pattern."""
     path, lines = source.path, source.filled_lines()
     if next(lines, (1, ""))[1] != "#!MLF!#":
         raise problem(path, 1, "a master label file starts with #!MLF!#")
-    entries: dict[str, list[Segment]] = {}
+    entries: dict[str, list[Line]] = {}
     for number, line in lines:
         if line == "#!MLF!#":  # files joined end to end
             continue
@@ -70,8 +75,28 @@ def mlf_segments(source: Source) -> dict[str, list[Segment]]:
         name = _from_octal(name) if _OCTAL_LETTER.search(name) else name
         if name in entries:
             source.notes.collect(f"{path}: of several entries for {{}}, the first is used", name)
-        entries.setdefault(name, _timed_lines(body, source, None))
+        entries.setdefault(name, body)
     return entries
+
+
+def entry_segments(lines: list[Line], source: Source) -> list[Segment]:
+    """The segments of one entry of a master label file."""
+    return _timed_lines(lines, source, None)
+
+
+def htk_words(lines: list[Line], source: Source) -> list[str]:
+    """The labels of one entry of a master label file, whether or not it has times."""
+    if has_times(lines):
+        return [segment.label for segment in entry_segments(lines, source)]
+    first_alternative = takewhile(lambda line: line[1] != "///", lines)
+    return [_htk_label(line, False, source) for _, line in first_alternative]
+
+
+def has_times(lines: list[Line]) -> bool:
+    """Whether lines start with two times. One line of small numbers is a transcript of digits."""
+    fields = lines[0][1].split()[:2] if lines else []
+    is_digits = len(lines) == 1 and all(field.isdecimal() and len(field) < 4 for field in fields)
+    return len(fields) == 2 and None not in map(_time, fields) and not is_digits
 
 
 def kaldi_segments(source: Source) -> dict[str, Annotation]:

@@ -57,6 +57,7 @@ def read_intervals(source: Source) -> list[Interval]:
 
 def _usual_tiers(names: dict[int, str]) -> list[int]:
     """The only tier, or that of the phones. The Montreal aligner puts the speaker before that."""
+    names = {i: name for i, name in names.items() if not name.endswith(" confidence")} or names
     exact = [
         i for i, name in names.items() if len(names) == 1 or name.lower() in ("phone", "phones")
     ]

@@ -39,6 +39,17 @@ def table_examples(
     ), schema
 
 
+def table_sequences(
+    table: TextTable, roles: Roles, schema: Schema, notes: Notes
+) -> tuple[Examples, np.ndarray]:
+    """The rows as the frames of sequences of numbers, and the row of each frame."""
+    examples, rows = _sequences(table, roles, *_values(table, roles, schema, notes), schema, notes)
+    return examples._replace(
+        feature_names=roles.features,
+        locate=lambda frame, dim: table.place(rows[frame], roles.features[dim]),
+    ), rows
+
+
 def _values(
     table: TextTable, roles: Roles, schema: Schema, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ _WORDS = {
     "end": "end endtime stop stoptime offset finish tmax xmax tend etime to until",
     "duration": "duration dur length len",
 }
-_SECONDS = {
+SECONDS_PER_UNIT = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
     **dict.fromkeys(["ms", "msec", "msecs", "millis", "millisecond", "milliseconds"], 1e-3),
     **dict.fromkeys(["us", "µs", "usec", "microseconds"], 1e-6),
@@ -54,7 +54,12 @@ def read_spans(table: TextTable, names: list[str], options: ReadOptions) -> Span
     if len(in_samples) > 1:
         raise problem(table.path, None, f"only one of {' and '.join(columns)} counts samples")
     # A unit that only one heading states holds for the other too.
-    units = [_SECONDS[word] for name in columns for word in usual.words(name) if word in _SECONDS]
+    units = [
+        SECONDS_PER_UNIT[word]
+        for name in columns
+        for word in usual.words(name)
+        if word in SECONDS_PER_UNIT
+    ]
     unit = units[0] if units else 1.0
     starts = np.nan_to_num(_times(table, start, unit)) if start else np.zeros(len(table))
     ends = _times(table, end, unit) if end else np.full(len(table), np.nan)
@@ -89,7 +94,7 @@ def _named(names: list[str], role: str, *, loosely: bool) -> str | None:
     for word in _WORDS[role].split():
         for name in names:
             words = set(usual.words(name))
-            rest = words - {word, *_SECONDS, *_SAMPLES, *_FILLERS, *_UNKNOWN_UNITS}
+            rest = words - {word, *SECONDS_PER_UNIT, *_SAMPLES, *_FILLERS, *_UNKNOWN_UNITS}
             if word in words and (rest.isdisjoint(_NOT_SECONDS) if loosely else not rest):
                 return name
     return None
@@ -113,7 +118,7 @@ def _times(table: TextTable, name: str, unit: float) -> np.ndarray:
         "" if clock or cell in MISSING else cell for cell, clock in zip(cells, clocks, strict=True)
     ]
     values = parse_numbers(plain, table.decimal, lambda row, text: table.fault(row, name, text))
-    values *= next((_SECONDS[word] for word in words if word in _SECONDS), unit)
+    values *= next((SECONDS_PER_UNIT[word] for word in words if word in SECONDS_PER_UNIT), unit)
     for row, clock in enumerate(clocks):
         if clock:
             hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups("0"))
