@@ -165,6 +165,7 @@ def test_tables_without_a_clock(here):
     ("text", "keywords", "message"),
     [
         ("p go\nq stop\n", {"transcripts": "f"}, "names none of the recordings"),
+        ("a\nb\n", {"transcripts": "f"}, "there are no tokens"),
         ("a go\na stop\n", {"transcripts": "f"}, "line 2: 'a' was given another"),
         ("go (a)\ngo (b)\ngo\n", {"transcripts": "f"}, r"line 3: expected words and an \(id\)"),
         ("a 1 0.5 2 x\n", {"segments": "f"}, "from 0.5 to 2.5 s, in a recording from 0 to 1 s"),
@@ -186,3 +187,9 @@ def test_unlabeled_data_have_speakers_but_no_annotations(here):
     read = read_recordings("wav/ann/a.wav", unlabeled_data="wav", speakers=speakers)
     assert (read.y, read.speakers) == ([["go"], None], ["s", "t"])
     assert read_recordings([], unlabeled_data="wav").y == [None, None]
+
+
+def test_spellings_of_a_label(here, caplog):
+    rows = "x,label\n0.5,café\n0.1,cafe\u0301\n0.7,Café\n"
+    assert read_recordings(put(here / "t.csv", rows)).y == [[(0, 2, "café"), (2, 3, "Café")]]
+    assert "'Café', 'café' are different tokens" in caplog.text

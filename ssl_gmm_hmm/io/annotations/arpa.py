@@ -4,8 +4,10 @@ import math
 import re
 from collections import Counter
 
-from ..files import PathLike, problem, quoted, text_lines
-from ..notes import log
+from ..content import Source
+from ..files import PathLike, problem, quoted
+from ..notes import Notes, log
+from ..options import ReadOptions
 
 Unigrams = dict[str, tuple[float, float]]
 Bigrams = dict[tuple[str, str], float]
@@ -32,7 +34,8 @@ def read_arpa(path: PathLike, *, encoding: str | None = None) -> tuple[Unigrams,
     bigrams : dict
         By (history, word), the natural logarithm of its probability.
     """
-    lines = ((n, text) for n, line in text_lines(path, encoding) if (text := line.strip()))
+    source = Source(path, ReadOptions(encoding=encoding), Notes())
+    lines = source.filled_lines()
     if not any(line == "\\data\\" for _, line in lines):
         raise problem(path, None, "no line says \\data\\, so this is not an ARPA language model")
     unigrams: Unigrams = {}
@@ -64,6 +67,7 @@ def read_arpa(path: PathLike, *, encoding: str | None = None) -> tuple[Unigrams,
     if not unigrams:
         raise problem(path, None, "the language model has no 1-grams")
     _tell_counts(announced, found, path)
+    source.notes.tell_totals()
     return unigrams, bigrams
 
 

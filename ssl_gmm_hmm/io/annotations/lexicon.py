@@ -2,8 +2,10 @@
 
 import re
 
-from ..files import Line, PathLike, problem, quoted, text_lines
-from ..notes import log
+from ..content import Source
+from ..files import Line, PathLike, problem, quoted
+from ..notes import Notes, log
+from ..options import ReadOptions
 
 _COMMENT = re.compile(r";;|##|#(\s|$)")  # CMUdict has words that start with a single # or ;.
 _REMARK = re.compile(r"\s#\s+\S.*")
@@ -30,8 +32,8 @@ def read_lexicon(path: PathLike, *, encoding: str | None = None) -> dict[str, li
     dict
         Each word's distinct pronunciations, as lists of units.
     """
-    lines = [(number, line.strip()) for number, line in text_lines(path, encoding)]
-    lines = [(n, _REMARK.sub("", line)) for n, line in lines if line and not _COMMENT.match(line)]
+    source = Source(path, ReadOptions(encoding=encoding), Notes())
+    lines = [(n, _REMARK.sub("", t)) for n, t in source.filled_lines() if not _COMMENT.match(t)]
     if not lines:
         raise problem(path, None, "the lexicon has no words")
     entries = _split(lines)
@@ -57,6 +59,7 @@ def read_lexicon(path: PathLike, *, encoding: str | None = None) -> dict[str, li
         log.warning("%s: words are reported as spelled, not by their [output symbols]", path)
     if n_weighted:
         log.warning("%s: its probabilities are not used; a word's variants count alike", path)
+    source.notes.tell_totals()
     return lexicon
 
 

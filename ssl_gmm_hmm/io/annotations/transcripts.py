@@ -31,7 +31,7 @@ def plain_transcript(source: Source) -> Transcript:
 def first_names(source: Source) -> list[str] | None:
     """The lines' first words, or None if the file's form shows that it is for many recordings."""
     lines = list(source.filled_lines())
-    if lines and (lines[0][1] == "#!MLF!#" or _is_table(lines[0][1]) or _is_sphinx(lines)):
+    if not lines or lines[0][1] == "#!MLF!#" or _is_table(lines) or _is_sphinx(lines):
         return None
     return [line.split()[0] for _, line in lines]
 
@@ -43,7 +43,7 @@ def listed_transcripts(source: Source) -> dict[str, Transcript]:
         raise problem(source.path, None, "the file is empty")
     if lines[0][1] == "#!MLF!#":
         return {name: htk_words(body, source) for name, body in mlf_entries(source).items()}
-    if _is_table(lines[0][1]):
+    if _is_table(lines):
         entries = _table_entries(source)
     elif _is_sphinx(lines):
         entries = [_sphinx_entry(line, source) for line in lines]
@@ -53,12 +53,17 @@ def listed_transcripts(source: Source) -> dict[str, Transcript]:
     for number, name, words in entries:
         if transcripts.setdefault(name, tokens(words)) != tokens(words):
             raise problem(source.path, number, f"{quoted(name)} was given another text before")
+    if not any(transcripts.values()):
+        raise problem(
+            source.path, None, "there are no tokens; expected lines of an id and its text"
+        )
     return transcripts
 
 
-def _is_table(header: str) -> bool:
-    names = [name.strip(' "') for name in re.split(r"[\t;,|]", header)]
-    return bool(usual.first_named(names, TRANSCRIPT_COLUMNS) and _key_column(names))
+def _is_table(lines: list[Line]) -> bool:
+    """Whether there is a header, maybe below a title."""
+    rows = ([name.strip(' "') for name in re.split(r"[\t;,|]", line)] for _, line in lines[:10])
+    return any(usual.first_named(row, TRANSCRIPT_COLUMNS) and _key_column(row) for row in rows)
 
 
 def _key_column(names: list[str]) -> str | None:

@@ -55,6 +55,8 @@ class Annotator:
             return self._folder(path, recordings, may_be_text=False)
         source = self._source(path)
         entries: Mapping[str, Labels] = {}
+        if next(source.filled_lines(), None) is None:
+            raise problem(path, None, "the file is empty")
         if is_ctm(source):
             entries = ctm_segments(source)
         elif (kind := label_file_kind(source)) == "mlf":

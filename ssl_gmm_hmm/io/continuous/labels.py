@@ -1,5 +1,8 @@
 """From annotations as files have them to the `y` of a `Recognizer`."""
 
+import re
+import unicodedata
+from collections import defaultdict
 from collections.abc import Mapping
 from itertools import accumulate
 from typing import Any
@@ -7,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..content import Annotation
+from ..files import listed
 from ..labels import label_text
 from ..notes import Notes
 from ..schema import Schema
-from ..tables.numbers import MISSING
+from ..tables.numbers import MISSING, is_number
 from .content import Facts, Labels, Span
 from .timing import on_the_clock, to_frames
 
@@ -50,7 +54,20 @@ def in_frames(
         else:
             spans += _gaps(spans, facts.times) if unknown_gaps else []
             segments[index] = sorted((s for s in spans if s[2] != ""), key=lambda span: span[:2])
+    _tell_lookalikes({span[2] for spans in segments for span in spans or () if span[2]}, notes)
     return y, segments
+
+
+def _tell_lookalikes(labels: set[str], notes: Notes) -> None:
+    """In phone sets and birdsong, case and marks tell short labels apart, so those pass."""
+    spellings = defaultdict(list)
+    for label in sorted(labels):
+        if len(label) > 2 and not is_number(label):
+            plain = unicodedata.normalize("NFKC", label).casefold()
+            spellings[re.sub(r"[\s_.-]", "", plain)].append(label)
+    for same in spellings.values():
+        if len(same) > 1:
+            notes.tell(f"{listed(same)} are different tokens; --map-labels merges them")
 
 
 def _gaps(spans: list[Span], times: np.ndarray) -> list[Span]:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 from ..content import Annotation, Examples, Segment
 from ..files import problem, quoted
 from ..gaps import settle_gaps
+from ..labels import label_text
 from ..notes import Notes
 from ..schema import Schema
 from ..tables import clocks
@@ -89,7 +91,7 @@ def _only_text_column(table: TextTable, names: list[str]) -> str | None:
 
 def _runs(labels: np.ndarray) -> Annotation:
     segments, end = [], 0
-    for label, run in groupby(labels.tolist()):
+    for label, run in groupby(labels.tolist(), key=cache(label_text)):
         start, end = end, end + len(list(run))
         if label:
             segments.append(Segment(start, end, label))
