@@ -9,13 +9,14 @@ from ._version import __version__ as __version__
 if TYPE_CHECKING:
     from ._core import cpu_kernel
     from .data import Dataset, ShardedDataset
-    from .estimators import GMMClassifier, HMMClassifier, load
+    from .estimators import GMMClassifier, HMMClassifier, SequenceClassifier, load
     from .training import use_cluster
 
 __all__ = [
     "Dataset",
     "GMMClassifier",
     "HMMClassifier",
+    "SequenceClassifier",
     "ShardedDataset",
     "cpu_kernel",
     "get_include",
@@ -28,6 +29,7 @@ _HOMES = {
     "Dataset": "data",
     "GMMClassifier": "estimators",
     "HMMClassifier": "estimators",
+    "SequenceClassifier": "estimators",
     "ShardedDataset": "data",
     "cpu_kernel": "_core",
     "load": "estimators",

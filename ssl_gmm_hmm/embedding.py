@@ -293,6 +293,7 @@ class Stream:
     def __init__(self, classifier: "Classifier") -> None:
         if not hasattr(classifier, "model_"):
             raise ValueError(f"a stream needs a fitted classifier, not {classifier!r}")
+        classifier._refuse_transform("a stream")
         self._model, self._classes = classifier.model_, classifier.classes_
         self._calibration = classifier._calibration
         self._stream: _core.Stream | None = None

@@ -17,6 +17,7 @@ from ..training.loop import Trainer
 from ..training.settings import Settings
 from . import procedure
 from .calibration import calibrated
+from .state_search import choose_n_states
 
 
 class Fitted(NamedTuple):
@@ -30,8 +31,12 @@ class Fitted(NamedTuple):
 
 def train(data: Dataset, settings: Settings, trainer: Trainer, fitted: Fitted | None) -> Outcome:
     """Train a model on `data`, from the start or from a `fitted` one."""
-    settings.check_sizes(data)
     start, earlier, choices = None, {}, dict[str, Choice]()
+    if is_auto(settings.n_states):
+        if fitted is None:
+            choices["n_states"] = choose_n_states(data, settings, trainer)
+        settings = replace(settings, n_states=None if fitted else choices["n_states"].value)
+    settings.check_sizes(data)
     if fitted is None:
         check_observed(data)
     else:
@@ -41,7 +46,7 @@ def train(data: Dataset, settings: Settings, trainer: Trainer, fitted: Fitted | 
         trainer, held = _holding_absent_classes(start, data, settings, trainer)
         choices |= held
     automatic = is_auto(settings.criterion)
-    clipped, report = _without_wild_values(data, start, automatic)
+    clipped, report = without_wild_values(data, start, automatic)
     if automatic:
         outcome = procedure.train(clipped, settings, trainer, start, earlier)
     else:
@@ -68,9 +73,10 @@ def _holding_absent_classes(
     return replace(trainer, held=held), {"held_classes": Choice(names, reason)}
 
 
-def _without_wild_values(
+def without_wild_values(
     data: Dataset, start: Model | None, automatic: bool
 ) -> tuple[Dataset, dict[str, Choice]]:
+    """`data` with its wild values clipped, after a warning; and a report for `choices_`."""
     known = None if start is None or start.gaussians is None else start.gaussians.means
     if (outliers := find_outliers(data, known)) is None:
         return data, {}

@@ -7,13 +7,14 @@ from . import constants
 from .summaries import frame_vectors
 
 
-def draw_sample(data: Dataset, seed: int) -> tuple[Dataset, bool]:
+def draw_sample(data: Dataset, seed: int, max_frames: int | None = None) -> tuple[Dataset, bool]:
     """Distinct sequences, the labeled ones first, and whether they stand for all of `data`.
 
     Equal sequences are merged into one of their total weight, so that none is its own neighbor or
     is held out while its duplicate is trained on. The weights sum to those of `data`.
     """
-    max_frames = min(constants.SAMPLE_VALUES // data.n_features, constants.SAMPLE_FRAMES)
+    if max_frames is None:
+        max_frames = min(constants.SAMPLE_VALUES // data.n_features, constants.SAMPLE_FRAMES)
     max_frames = min(max_frames, constants.SAMPLE_SEQUENCES * data.n_frames // len(data))
     sample = data.sample(max_frames, np.random.default_rng(seed))
     if not (whole := len(sample) == len(data)):

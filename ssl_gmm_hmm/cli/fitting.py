@@ -8,17 +8,20 @@ from typing import Any
 
 from .. import criteria
 from ..data import Dataset
-from ..estimators import GMMClassifier, HMMClassifier
+from ..estimators import GMMClassifier, HMMClassifier, SequenceClassifier
 from ..training import Choice
 from ..tuning import search
 from .inputs import in_classes, load_model, read_data
 from .output import check_output, tell
 
 ALPHA_CURVE = "alpha_curve"  # in `choices_`: pairs of α and accuracy on the development set
+_LONG_FRAMES = 20  # From this mean length on, three states on the given frames are too coarse.
 
 
 def train(args: argparse.Namespace, params: dict[str, Any]) -> None:
     """Read, fit, save and report. `params` are the classifier's parameters that were typed."""
+    start = load_model(args.warm_start, args.n_jobs) if args.warm_start else None
+    _settle_auto(args, params, start)
     alphas = params.pop("alpha", None)
     searching = args.search or len(alphas or ()) > 1 or len(args.tau or ()) > 1
     _check_request(args, searching)
@@ -30,9 +33,13 @@ def train(args: argparse.Namespace, params: dict[str, Any]) -> None:
         params["criterion"] = _criterion(params.get("criterion"), options)
     if "missing" in args:
         params["missing"] = args.missing
-    start = load_model(args.warm_start, args.n_jobs) if args.warm_start else None
     data, dev = _read(args, start)
-    classifier = _classifier(start, data, params)
+    if args.auto and start is None:
+        classifier = SequenceClassifier(random_state=0).set_params(**params)
+    else:
+        if start is None and "n_states" not in params and not args.quiet:
+            _point_to_auto(data)
+        classifier = _classifier(start, data, params)
     classifier.set_params(n_jobs=args.n_jobs, verbose=not args.quiet and sys.stderr.isatty())
     began = time.perf_counter()
     if searching:
@@ -47,6 +54,33 @@ def train(args: argparse.Namespace, params: dict[str, Any]) -> None:
                 tell(f"chose {name}={shown}: {reason}")
         seconds = time.perf_counter() - began
         tell(f"wrote {args.output}: {classifier.model_!r}, trained in {seconds:.1f} s")
+
+
+def _settle_auto(args: argparse.Namespace, params: dict[str, Any], start: Any) -> None:
+    """Switch --auto on where it is implied, and refuse the flags that it overrules."""
+    own = [name for name in ("search", "tau", "update") if getattr(args, name)]
+    by_hand = [name for name in (*params, *own) if name not in ("representation", "random_state")]
+    if start is not None:
+        if args.auto and not isinstance(start, SequenceClassifier):
+            raise ValueError(f"{args.warm_start} was trained without --auto, so leave it out")
+        args.auto = isinstance(start, SequenceClassifier)
+    elif getattr(args, "encoder", None) and not by_hand and not args.auto:
+        args.auto = True
+        if not args.quiet:
+            tell("note: --encoder implies --auto, which projects the encoder's wide frames")
+    if args.auto and by_hand:
+        flag = by_hand[0].replace("_", "-")
+        raise ValueError(f"--auto chooses the model and its training, so it takes no --{flag}")
+    if "representation" in params and not args.auto:
+        raise ValueError("--representation needs --auto")
+
+
+def _point_to_auto(data: Dataset) -> None:
+    if data.alphabet is None and (length := data.n_frames // len(data)) >= _LONG_FRAMES:
+        tell(
+            f"note: sequences of about {length} frames are usually too long for the default model; "
+            "--auto chooses a representation and a model that suit them"
+        )
 
 
 def _check_request(args: argparse.Namespace, searching: bool) -> None:

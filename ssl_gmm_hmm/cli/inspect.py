@@ -48,7 +48,7 @@ def _describe_model(path: str) -> dict[str, Any]:
         "states": model.n_states,
         "gaussians": 0 if model.gaussians is None else len(model.gaussians),
         "symbols": None if model.alphabet is None else model.alphabet.tolist(),
-        "dims": model.n_features,
+        "dims": classifier.n_features_in_,
         "feature_names": None if names is None else names.tolist(),
         "iterations": classifier.n_iter_,
         "converged": classifier.converged_,

@@ -69,7 +69,9 @@ def plots(confusion: Confusion, classifier: Any, data: Dataset) -> Iterator[tupl
         yield "Development accuracy against α", plot_alpha(*np.transpose(curve.value))
     if classifier.model_.n_states > len(classifier.classes_):
         median = int(np.argsort(data.lengths, kind="stable")[len(data) // 2])
-        example = classifier.model_.conform(data.subset([median]).with_labels(None))
+        example = data.subset([median]).with_labels(None)
+        if classifier.model_.alphabet is not None:
+            example = classifier.model_.conform(example)
         title = f"{example_ids(data)[median]}, predicted as {classifier.predict(example)[0]}"
         alignment = classifier.align(example)[0]
         yield "A state alignment", plot_alignment(example[0], alignment, title=title)

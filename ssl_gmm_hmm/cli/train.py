@@ -1,8 +1,10 @@
 """Train a classifier and save it.
 
-Sequences get an HMM per class, and single vectors a Gaussian mixture.
+Sequences get an HMM per class, and single vectors a Gaussian mixture. For sensor traces and
+recordings, --auto also chooses how to represent them, and is usually far more accurate.
 
 examples:
+  ssl-gmm-hmm train gestures/ --unlabeled-data more/ --auto -o gestures.npz
   ssl-gmm-hmm train vowels.csv --label-column vowel -o vowels.npz
   ssl-gmm-hmm train labeled/ --unlabeled-data more/ --n-states 8 -o words.npz
   ssl-gmm-hmm train flac/ --segments lab/ --segmental --criterion mmi -o phones.npz
@@ -22,7 +24,7 @@ from .flags import (
     typed,
 )
 
-USAGE = "%(prog)s DATA... -o MODEL [--unlabeled-data MORE...] [options]"
+USAGE = "%(prog)s DATA... -o MODEL [--auto] [--unlabeled-data MORE...] [options]"
 
 
 def _or_auto(convert: type) -> Any:
@@ -38,8 +40,9 @@ def numbers(text: str) -> list[float] | None:
     return None if text == "auto" else [float(item) for item in text.split(",")]
 
 
+AUTO: Flags = {"representation": choice("auto summary frames", "of the sequences (auto)")}
 MODEL: Flags = {
-    "n_states": flag("N", "states per class (3)", int),
+    "n_states": flag("N", "states per class, or auto (3)", _or_auto(int)),
     "n_mix": flag("N", "Gaussians per state (auto)", _or_auto(int)),
     "topology": choice("left-to-right skip ergodic", "(left-to-right)"),
     "covariance_type": choice("auto diag spherical full tied", "(auto)"),
@@ -69,6 +72,10 @@ TRAINING: Flags = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="MODEL", help="the file to write")
+    parser.add_argument(
+        "--auto", action="store_true", help="choose the representation and the model from the data"
+    )
+    add_flags(parser, "with --auto", AUTO)
     more: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     parser.add_argument("--unlabeled-data", metavar="MORE", help="its labels are ignored", **more)
     parser.add_argument("--dev", metavar="DATA", help="labeled data for early stopping", **more)
@@ -88,4 +95,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from .fitting import train
 
-    train(args, typed(args, MODEL | TRAINING))
+    train(args, typed(args, AUTO | MODEL | TRAINING))

@@ -281,6 +281,15 @@ class Dataset:
         """The frames after a picklable `function` that keeps their shape and their dtype."""
         return self._replace(frames=function(self.frames))
 
+    def with_sequences(self, function: Callable[..., tuple[np.ndarray, np.ndarray]]) -> Self:
+        """Other frames for the same sequences, from a picklable `function` of frames and offsets.
+
+        It returns both anew, with any dims and lengths, and without gaps.
+        """
+        frames, offsets = function(self.frames, self.offsets)
+        plain = {"feature_names": None, "front_end": None, "has_gaps": False, "is_table": False}
+        return self._replace(frames=frames, offsets=offsets, **plain)
+
     def with_pseudo_labels(self, predicted: np.ndarray, weight: float) -> Self:
         """Label the unlabeled sequences by the `predicted` indices, and scale their `weight`."""
         labels = np.where(self.labeled, self.labels, predicted)

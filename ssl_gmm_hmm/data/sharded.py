@@ -193,6 +193,11 @@ class ShardedDataset(Dataset):
     def with_values(self, function: Callable[[np.ndarray], np.ndarray]) -> Self:
         return self._edited(methodcaller("with_values", function))
 
+    def with_sequences(self, function: Callable[..., tuple[np.ndarray, np.ndarray]]) -> Self:
+        edit = methodcaller("with_sequences", function)
+        shards = [shard.recounted(edit) for shard in self._shards]
+        return self._made_of(edit(self._head), shards, self.first_index)
+
     def with_pseudo_labels(self, predicted: np.ndarray, weight: float) -> Self:
         edits = (
             methodcaller("with_pseudo_labels", predicted[a:b], weight)

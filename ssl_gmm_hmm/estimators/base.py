@@ -111,9 +111,10 @@ class Classifier(Predictor):
         if not data.census.sequences.any():
             raise ValueError("every sample weight is zero")
         trainer = self._trainer(settings, data, dev)
+        draft = copy.copy(self)  # It takes on a new transform, before the model is there.
 
         def fitted(outcome: Outcome) -> Classifier:
-            other = copy.copy(self)
+            other = copy.copy(draft)
             other._keep(outcome, data.classes, names, front_end)
             other.origin_ = None if start is None else self.origin_
             return other
@@ -129,12 +130,14 @@ class Classifier(Predictor):
                 start, Settings(**self._fitted_with), self.choices_, self._calibration
             )
         try:
-            outcome = dispatch.train(data, settings, replace(trainer, progress=progress), earlier)
+            outcome = draft._train(data, settings, replace(trainer, progress=progress), earlier)
             result = fitted(outcome)
             if file is not None:
                 file.write(result, progress.stages)
             if not data.on_disk or len(data) <= _MOST_TRANSDUCED:
-                result.transduction_ = data.classes[result._assigned_classes(data)]
+                is_raw = start is None and not data.labeled.all()
+                seen = result._represented(data) if is_raw else data
+                result.transduction_ = data.classes[result._assigned_classes(seen)]
         except KeyboardInterrupt:
             # To resume a warm start, the next call must begin at the same model.
             if (kept := outcome or progress.latest) and not (file and params["warm_start"]):
@@ -176,6 +179,12 @@ class Classifier(Predictor):
     def _params(self) -> dict[str, Any]:
         return self.get_params(deep=False)
 
+    _train: Any = staticmethod(dispatch.train)
+
+    def _emission_of(self, data: Dataset) -> str:
+        """The kind of emission that a first fit on `data` gets."""
+        return str(self._params()["emission"])
+
     def _first_data(
         self, X: Any, y: Any, lengths: Any, sample_weight: Any, settings: Settings
     ) -> Dataset:
@@ -189,7 +198,7 @@ class Classifier(Predictor):
                 "mark single examples as unlabeled with None, NaN or the value of unlabeled="
             )
         data = self._dataset(X, y, lengths, sample_weight, symbols)
-        if symbols:
+        if self._emission_of(data) == "categorical":
             if settings.given_sizes() and not np.array_equal(settings.n_mix, 1):
                 raise ValueError(f"categorical emissions take no {settings.given_sizes()[0]}")
             data = data.as_symbols(params["alphabet"])

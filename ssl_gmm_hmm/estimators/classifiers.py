@@ -1,6 +1,5 @@
 """The two classifiers: their parameters, and how each reads `X`."""
 
-import os
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,7 +13,6 @@ from ..models.emissions import VARIANCE_FLOOR
 from ..optimizers import Optimizer
 from ..training.loop import MAX_ITER, PATIENCE, TOL
 from .adaptation import Adaptable
-from .model_file import read_classifier
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -52,9 +50,9 @@ class HMMClassifier(_SharedParameters):
 
     Parameters
     ----------
-    n_states : int, list or dict, optional
+    n_states : int, list, dict or "auto", optional
         States per class: one number, a list in the order of `classes_`, or a dict by label.
-        By default 3, or the size of the topology's mask.
+        By default 3, or the size of the topology's mask. "auto" chooses by cross-validation.
     n_mix : int, list, dict or "auto", default "auto"
         Gaussians per state, likewise. Raising it for a warm start splits the Gaussians.
     topology : str, mask, Topology or dict of these, default "left-to-right"
@@ -295,29 +293,6 @@ class GMMClassifier(_SharedParameters):
         if getattr(y, "ndim", None) == 2:
             y = column_or_1d(y, warn=True)
         return super()._read(X, y, lengths, sample_weight, symbols)
-
-
-def load(path: str | os.PathLike[str]) -> HMMClassifier | GMMClassifier:
-    """Read a classifier that `save` wrote, in this or any earlier release.
-
-    Parameters
-    ----------
-    path : path
-        A model file or a checkpoint. Loading it runs no code.
-
-    Returns
-    -------
-    HMMClassifier or GMMClassifier
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     GMMClassifier().fit([[0.0], [1.0]], ["a", "b"]).save(f"{folder}/model.npz")
-    ...     load(f"{folder}/model.npz").classes_.tolist()
-    ['a', 'b']
-    """
-    return read_classifier(path, (HMMClassifier, GMMClassifier))
 
 
 def _as_column(item: Any) -> Any:

@@ -12,6 +12,7 @@ from .._archive import read_archive, write_archive
 from .._version import __version__
 from ..criteria import Batch, Criterion, Terms
 from ..data import Totals
+from ..features.representations import output_dims, transform_from_arrays, transform_to_arrays
 from ..models import Model, Topology
 from ..models.calibration import Calibration
 from ..models.storage import model_from_arrays, model_to_arrays
@@ -19,7 +20,7 @@ from ..optimizers import Optimizer
 from ..optimizers.base import Evaluation, Problem, State
 from ..training.history import Choice, Iteration, Outcome
 
-VERSION = 1
+VERSION = 2  # It added the transform. A classifier without one is still written as version 1.
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,9 @@ def write_classifier(
         **classifier._calibration.arrays,
         **more_arrays,
     }
-    write_archive(path, "model", VERSION, header, arrays | model_to_arrays(classifier.model_))
+    arrays |= transform_to_arrays(classifier._input_transform)
+    version = VERSION if kind.__name__ == "SequenceClassifier" else 1
+    write_archive(path, "model", version, header, arrays | model_to_arrays(classifier.model_))
 
 
 def read_classifier(path: str | os.PathLike[str], kinds: Sequence[type]) -> Any:
@@ -103,6 +106,10 @@ def read_classifier(path: str | os.PathLike[str], kinds: Sequence[type]) -> Any:
         )
         if arrays["classes"].shape != (outcome.model.n_classes,):
             raise ValueError("its classes do not match its model")
+        if (transform := transform_from_arrays(arrays)) is not None:
+            if output_dims(transform) != outcome.model.n_features:
+                raise ValueError("its transform does not match its model")
+            classifier._input_transform = transform
         classifier._keep(outcome, arrays["classes"], header["feature_names"], header["front_end"])
         classifier.transduction_ = arrays["transduction"]
         classifier.origin_ = header.get("origin")

@@ -13,6 +13,7 @@ from ..data import Dataset
 from ..data.frames import check_finite
 from ..data.joining import check_front_end
 from ..data.labels import find
+from ..features.representations import Transform
 from ..models import Model
 from ..models.calibration import Calibration
 from ..models.sampling import sample
@@ -25,10 +26,12 @@ class Predictor(ClassifierMixin, BaseEstimator):
     model_: Model
     classes_: np.ndarray
     front_end_: dict[str, Any] | None
+    n_features_in_: int
     n_jobs: int | None
     unlabeled: Any
     missing: str = "error"
     _calibration = Calibration()
+    _input_transform: Transform | None = None
 
     def log_likelihood(self, X: Any, *, lengths: Any = None) -> np.ndarray:
         """The class scores log p(X_n | c).
@@ -224,19 +227,43 @@ class Predictor(ClassifierMixin, BaseEstimator):
         return np.where(labels >= 0, labels, self.model_.classify(data, self.n_jobs))
 
     def _new_data(self, X: Any, y: Any, lengths: Any, sample_weight: Any = None) -> Dataset:
-        """Data for the fitted model: in its columns, of its front end, and of its dims."""
+        """Data for the fitted model."""
+        data = self._represented(self._raw_data(X, y, lengths, sample_weight))
+        return self.model_.conform(data)
+
+    def _represented(self, data: Dataset) -> Dataset:
+        """`data` after the fitted transform, if the classifier has one."""
+        return (
+            data
+            if self._input_transform is None
+            else self._input_transform.apply(data, self.n_jobs)
+        )
+
+    def _refuse_transform(self, target: str) -> None:
+        """Refuse to hand the model to a `target` that would give it raw frames."""
+        if self._input_transform is not None:
+            raise ValueError(
+                f"{target} cannot carry the fitted transform of a SequenceClassifier (train "
+                "--auto). In Python, use its classifier_, and give that the frames from its "
+                "represent(X); or train an HMMClassifier (train without --auto)"
+            )
+
+    def _raw_data(self, X: Any, y: Any, lengths: Any, sample_weight: Any = None) -> Dataset:
+        """Data like those of the fit: in their columns, of their front end, and of their dims."""
         check_is_fitted(self)
         data = self._dataset(X, y, lengths, sample_weight, self.model_.alphabet is not None)
         check_front_end(data.front_end, self.front_end_)
         names = getattr(self, "feature_names_in_", None)
         if names is not None and data.feature_names is not None:
             data = data.with_columns(names)
-        if self.model_.alphabet is None and data.n_features != self.model_.n_features:
+        if self.model_.alphabet is None and data.n_features != self.n_features_in_:
             raise ValueError(
                 f"X has {data.n_features} features, but {type(self).__name__} is expecting "
-                f"{self.model_.n_features} features as input: see the dims of {data.locate(0)}"
+                f"{self.n_features_in_} features as input: see the dims of {data.locate(0)}"
             )
-        return self.model_.conform(data)
+        if self._input_transform is not None and data.alphabet is not None:
+            raise ValueError("the data are symbols, but the classifier was fitted to numbers")
+        return data
 
     def _dataset(self, X: Any, y: Any, lengths: Any, sample_weight: Any, symbols: bool) -> Dataset:
         if not isinstance(X, Dataset):

@@ -82,6 +82,7 @@ def fitted_model(classifier: Classifier) -> Model:
         kind = type(classifier).__name__
         raise TypeError(f"expected a fitted GMMClassifier or HMMClassifier, not {kind}")
     check_is_fitted(classifier)
+    classifier._refuse_transform("an exported model")
     return classifier.model_
 
 

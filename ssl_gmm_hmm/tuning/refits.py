@@ -18,6 +18,9 @@ def variant(classifier: Classifier, **params: Any) -> Classifier:
 
 def seeded(classifier: Classifier) -> Classifier:
     """A copy whose fits all start alike, so that they differ by their settings alone."""
+    if "criterion" not in classifier.get_params():
+        name = type(classifier).__name__
+        raise TypeError(f"a {name} has no criterion to tune; use an HMMClassifier on its frames")
     seed = classifier.get_params()["random_state"]
     return variant(classifier, random_state=seed if isinstance(seed, Integral) else draw_seed(seed))
 
