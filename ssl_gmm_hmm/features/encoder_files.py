@@ -16,6 +16,10 @@ _WEIGHTS = "model*.safetensors"
 _CHECKSUM_BLOCKS, _CHECKSUM_BLOCK_BYTES = 256, 4096
 
 
+class EncoderError(ValueError):
+    """A fault of the encoder, for which no recording is to blame."""
+
+
 def download_encoder(name: str) -> Path:
     """Fetch a speech encoder from the Hugging Face Hub, unless it is already on this machine.
 
@@ -50,7 +54,7 @@ def encoder_folder(name: str) -> Path:
     if _is_hub_name(name):
         if folder := _cached(name):
             return folder
-        raise ValueError(
+        raise EncoderError(
             f"the encoder {name} is not in the local cache, and nothing is downloaded unasked. "
             f"To fetch it, run: ssl-gmm-hmm download {name} "
             f"(in Python, features.download_encoder({name!r}))"
@@ -60,7 +64,9 @@ def encoder_folder(name: str) -> Path:
     for candidate in (name, last_part):
         if os.path.isdir(candidate):
             return _checked(Path(candidate).absolute(), name)
-    raise ValueError(f"there is no encoder folder {name}, and no {last_part} in the working folder")
+    raise EncoderError(
+        f"there is no encoder folder {name}, and no {last_part} in the working folder"
+    )
 
 
 def weight_files(folder: Path) -> list[Path]:
@@ -74,7 +80,7 @@ def read_settings(path: Path) -> dict[str, Any]:
     try:
         settings = dict(json.loads(path.read_bytes()))
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{path} is damaged: {error}") from None
+        raise EncoderError(f"{path} is damaged: {error}") from None
     unsafe = re.compile(r"^_|auto_map|implementation|quantization|transformers_weights")
     return {key: value for key, value in settings.items() if not unsafe.search(key)}
 
@@ -121,5 +127,5 @@ def _missing(folder: Path) -> str | None:
 
 def _checked(folder: Path, name: str) -> Path:
     if missing := _missing(folder):
-        raise ValueError(f"the encoder {name} has no {missing}")
+        raise EncoderError(f"the encoder {name} has no {missing}")
     return folder

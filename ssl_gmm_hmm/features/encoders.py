@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._extras import require
-from .encoder_files import checksum, read_settings, weight_files
+from .encoder_files import EncoderError, checksum, read_settings, weight_files
 
 SAMPLE_RATE = 16000
 HOP, WINDOW = 320, 400  # In samples. Frame t is centered on the window that starts at t * HOP.
@@ -83,7 +83,7 @@ def _config(folder: Path) -> Any:
     settings = read_settings(folder / "config.json")
     if (kind := settings.pop("model_type", None)) not in _MODEL_TYPES:
         known = ", ".join(_MODEL_TYPES)
-        raise ValueError(f"the encoder in {folder} is of type {kind!r}, and not one of {known}")
+        raise EncoderError(f"the encoder in {folder} is of type {kind!r}, and not one of {known}")
     require("torch", "encoder")
     with _loading(folder) as transformers:
         return transformers.AutoConfig.for_model(kind, **settings)
@@ -99,7 +99,9 @@ def _load(folder: Path, layer: int, weights_checksum: str) -> tuple[Any, Any]:
     config = _config(folder)
     is_whisper = config.model_type == "whisper"
     if layer > config.num_hidden_layers:
-        raise ValueError(f"the encoder has {config.num_hidden_layers} layers, so no layer {layer}")
+        raise EncoderError(
+            f"the encoder has {config.num_hidden_layers} layers, so no layer {layer}"
+        )
     with _loading(folder) as transformers:
         kind = "WhisperFeatureExtractor" if is_whisper else "Wav2Vec2FeatureExtractor"
         settings = read_settings(folder / "preprocessor_config.json")
@@ -134,7 +136,7 @@ def _loading(folder: Path) -> Iterator[Any]:
     except (ImportError, MemoryError):
         raise
     except Exception as error:  # torch, safetensors and transformers each raise their own types.
-        raise ValueError(f"cannot load the encoder in {folder}: {error}") from error
+        raise EncoderError(f"cannot load the encoder in {folder}: {error}") from error
     finally:
         logging.set_verbosity(verbosity)
         if has_bar:

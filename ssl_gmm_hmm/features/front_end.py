@@ -307,7 +307,8 @@ class FrontEnd:
     def _encoder_folder_and_layer(self) -> tuple[Path, int]:
         folder = encoder_files.encoder_folder(str(self.encoder))
         if self.encoder_checksum not in (None, encoder_files.checksum(folder)):
-            raise ValueError(f"the encoder in {folder} has other weights than the recorded one")
+            message = f"the encoder in {folder} has other weights than the recorded one"
+            raise encoder_files.EncoderError(message)
         return folder, self.encoder_layer or encoders.default_layer(folder)
 
     def _window_and_hop(self, rate: int) -> tuple[int, int]:

@@ -10,9 +10,10 @@ from pathlib import Path
 
 from ..compute.threads import count_threads, map_in_order
 from ..features import FrontEnd
+from ..features.encoder_files import EncoderError
 from .bad_files import Fatal
 from .content import Analysis, Audio
-from .files import PathLike, blaming, problem
+from .files import PathLike, problem
 from .formats.audio import read_audio
 
 Result = Analysis | ValueError | OSError
@@ -28,12 +29,16 @@ def analyze(audio: Audio, front_end: FrontEnd, channel: int | None, origin: Path
     if channel and 1 < n_channels < channel:
         raise problem(origin, None, f"has {n_channels} channels, so no channel {channel}")
     picked = slice(channel - 1, channel) if channel and n_channels > 1 else slice(None)
-    with blaming(origin):
-        samples = audio.samples[:, picked].mean(axis=1)
+    samples = audio.samples[:, picked].mean(axis=1)
+    try:
         frames = front_end.frames(samples, rate)
         # Where trimming is not ruled out, find the margins, so that a note can tell of them.
         finder = replace(front_end, trim_silence=front_end.trim_silence is not False)
         sound = finder.kept_span(samples, rate)
+    except EncoderError as error:
+        raise Fatal(str(error)) from None
+    except ValueError as error:
+        raise problem(origin, None, str(error)) from None
     return Analysis(frames, rate, n_samples / rate, n_channels, front_end, sound)
 
 

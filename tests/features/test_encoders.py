@@ -114,7 +114,8 @@ def test_only_a_typed_name_is_downloaded(run, folder, downloads):  # noqa: F811
     classifier.front_end_["encoder"] = "nobody/nothing"
     classifier.save("m.npz")
     assert "nobody/nothing" in run("inspect m.npz").out
-    assert "ssl-gmm-hmm download nobody/nothing" in run("predict m.npz more", fails=True).err
+    said = run("predict m.npz more", fails=True).err
+    assert (said.count("ssl-gmm-hmm download nobody/nothing"), ".wav" in said) == (1, False)
     assert downloads == []
     assert "no network" in run("download nobody/nothing", fails=True).err
     assert "no network" in run("inspect more --encoder nobody/nothing", fails=True).err
