@@ -1,5 +1,6 @@
 """The choice between summaries of whole sequences and HMMs of their frames."""
 
+import hashlib
 import json
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -49,12 +50,20 @@ class Representation:
         The leave-one-out summaries of a sample.
     score : Score or None
         The cross-validation score of the summaries.
+    predicted : ndarray of shape (n_sequences, 2), or None
+        A digest of each sequence of the sample, and the index of its predicted class.
     """
 
     transform: Transform
     choices: dict[str, Choice]
     vectors: Dataset | None = None
     score: Score | None = None
+    predicted: np.ndarray | None = None
+
+    def recalled(self, data: Dataset) -> np.ndarray:
+        """The predicted class index of each sequence that was in the sample, and -1 for others."""
+        known = {} if self.predicted is None else dict(self.predicted.tolist())
+        return np.array([known.get(_digest(frames), -1) for frames in data])
 
     @property
     def arrays(self) -> dict[str, Any]:
@@ -62,6 +71,7 @@ class Representation:
         arrays = {"choices": json.dumps(self.choices), **transform_to_arrays(self.transform)}
         if (data := self.vectors) is not None:
             arrays |= {"vectors": data.frames, "labels": data.labels, "counts": data.weights}
+            arrays["predicted"] = self.predicted
         return arrays | (self.score.arrays if self.score else {})
 
     @classmethod
@@ -75,7 +85,7 @@ class Representation:
             vectors = Dataset(arrays["vectors"], labels, unlabeled=None).with_classes(classes)
             vectors = vectors.with_weights(arrays["counts"])
         score = Score.from_arrays(arrays) if "losses" in arrays else None
-        return cls(transform, choices, vectors, score)
+        return cls(transform, choices, vectors, score, arrays.get("predicted"))
 
 
 def choose_representation(data: Dataset, wanted: str, trainer: Trainer) -> Representation:
@@ -158,15 +168,21 @@ def _of_summary(
         choices["sample_size"] = Choice(len(sample), reason)
     offsets = np.arange(len(sample) + 1)
     vectors = sample.with_sequences(lambda *_: (summary.vectors, offsets))
-    return Representation(summary.transform, choices | summary.choices, vectors, summary.score)
+    predicted = np.c_[[_digest(frames) for frames in sample], summary.predicted]
+    choices |= summary.choices
+    return Representation(summary.transform, choices, vectors, summary.score, predicted)
+
+
+def _digest(frames: np.ndarray) -> int:
+    return int.from_bytes(hashlib.blake2b(frames.tobytes(), digest_size=7).digest())
 
 
 def _describe(standardizer: Standardizer, series: Series, raw: Series) -> dict[str, Choice]:
     """What the standardizer does to these data, beyond scaling them."""
     choices = {}
     if (dropped := 1 - len(series.frames) / len(raw.frames)) > 0.01:
-        reason = f"{dropped:.0%} of the frames only repeat the first or last of their sequence"
-        choices["trim_padding"] = Choice(True, reason)
+        reason = f"{dropped:.0%} of the frames only repeat the outermost one of their sequence"
+        choices["trim_padding"] = Choice(standardizer.padded, reason)
     if standardizer.components is not None:
         dims, kept = standardizer.components.shape
         choices["components"] = Choice(kept, f"principal components stand for the {dims} dims")

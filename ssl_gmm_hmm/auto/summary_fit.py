@@ -30,6 +30,8 @@ class Summary:
     transform : SummaryTransform
     vectors : ndarray of shape (n_sequences, n_classes + 2)
         The sample's summaries, each as if that sequence had been left out of the regression.
+    predicted : ndarray of shape (n_sequences,)
+        The index of the class that the transform gives to each.
     score : Score or None
         That of the whole procedure on held-out labels.
     choices : dict of Choice
@@ -37,6 +39,7 @@ class Summary:
 
     transform: SummaryTransform
     vectors: np.ndarray
+    predicted: np.ndarray
     score: Score | None
     choices: dict[str, Choice]
 
@@ -99,7 +102,8 @@ def fit_summary(
     reason = f"the rest is filters; leave-one-out scores miss of the {targets}' variance {misses}"
     choices |= {"template_share": Choice(share, reason), "ridge_penalty": penalty}
     transform = features.transform(share, duals)
-    return Summary(transform, np.c_[scores, transform.novelty(features.values)], score, choices)
+    vectors = np.c_[scores, transform.novelty(features.values)]
+    return Summary(transform, vectors, (ridge.gram @ duals).argmax(axis=1), score, choices)
 
 
 def summary_model(vectors: np.ndarray, n_classes: int) -> Model:

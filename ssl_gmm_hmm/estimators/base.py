@@ -135,9 +135,8 @@ class Classifier(Predictor):
             if file is not None:
                 file.write(result, progress.stages)
             if not data.on_disk or len(data) <= _MOST_TRANSDUCED:
-                is_raw = start is None and not data.labeled.all()
-                seen = result._represented(data) if is_raw else data
-                result.transduction_ = data.classes[result._assigned_classes(seen)]
+                assign = result._first_classes if start is None else result._assigned_classes
+                result.transduction_ = data.classes[assign(data)]
         except KeyboardInterrupt:
             # To resume a warm start, the next call must begin at the same model.
             if (kept := outcome or progress.latest) and not (file and params["warm_start"]):
@@ -180,6 +179,10 @@ class Classifier(Predictor):
         return self.get_params(deep=False)
 
     _train: Any = staticmethod(dispatch.train)
+
+    def _first_classes(self, data: Dataset) -> np.ndarray:
+        """`_assigned_classes` of the data of a first fit, which have passed no transform."""
+        return self._assigned_classes(data)
 
     def _emission_of(self, data: Dataset) -> str:
         """The kind of emission that a first fit on `data` gets."""

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice
 from ..auto import dispatch
-from ..auto.representation import choose_representation, train_on_summaries
+from ..auto.representation import Representation, choose_representation, train_on_summaries
 from ..data import Dataset
 from ..data.gaps import check_observed
 from ..features.representations import SummaryTransform, Transform
@@ -212,6 +212,7 @@ class SequenceClassifier(Adaptable):
         if earlier is not None:
             return self._continue(data, settings, trainer, earlier)
         self._input_transform = None
+        self._chosen: Representation | None = None
         if data.alphabet is not None or data.n_frames == len(data):
             kind = "single vectors" if data.alphabet is None else "symbols"
             if self.representation == "summary":
@@ -229,12 +230,23 @@ class SequenceClassifier(Adaptable):
         if chosen.vectors is not None:
             if (pseudo := choices.get("pool_labels")) and pseudo.value == "none":
                 warnings.warn(f"the unlabeled rows were not used: {pseudo.reason}", stacklevel=3)
+            self._chosen = chosen
             return train_on_summaries(chosen, trainer)
         structure = {name: choices[name].value for name in choices.keys() & _STRUCTURE}
         outcome = dispatch.train(
             self._represented(data), replace(settings, **structure), trainer, None
         )
         return replace(outcome, choices=choices | outcome.choices)
+
+    def _first_classes(self, data: Dataset) -> np.ndarray:
+        classes, chosen = data.labels, self.__dict__.pop("_chosen", None)
+        if chosen is not None and not data.labeled.all():
+            # Transforming the sample again would take almost as long as the whole fit did.
+            classes = np.where(data.labeled, classes, chosen.recalled(data))
+        if (unknown := classes < 0).any():
+            classes = classes.copy()
+            classes[unknown] = self._assigned_classes(self._represented(data.subset(unknown)))
+        return classes
 
     def _continue(
         self, data: Dataset, settings: Settings, trainer: Trainer, earlier: dispatch.Fitted

@@ -51,7 +51,8 @@ class RandomFilters:
         """Draw filters that span up to a typical sequence, and thresholds among their outputs."""
         bank = _draw(n_filters, series.frames.shape[1], series.median_length, rng)
         n_sequences = max(_FIT_FRAMES // series.median_length, _FIT_SEQUENCES)
-        some = series.take(rng.permutation(len(series.lengths))[:n_sequences])
+        own = rng.permutation(len(series.lengths))[:n_sequences]
+        some = series.cut(series.offsets[own], series.lengths[own].clip(max=_FIT_FRAMES))
         outputs = bank.outputs(*(some.differences() if differences else some)).T
         outputs = np.sort(outputs[:, :: 1 + outputs.shape[1] // (2 * _FIT_FRAMES)], axis=1)
         levels = (np.arange(_THRESHOLDS) + rng.random((n_filters, _THRESHOLDS))) / _THRESHOLDS

@@ -10,6 +10,7 @@ from ..data.gaps import interpolated
 
 _TAIL = 0.005  # This share of the values at each end does not count toward a channel's scale.
 _CLIP = 12.0  # No value lies more deviations from the mean, so that a wild frame does little harm.
+_MOST_REPEATS = 0.2  # With a larger share of repeated frames, none are taken for padding.
 _WIDE_DIMS = 64  # Wider frames are projected
 _COMPONENTS = 40  # on this many principal components.
 _FIT_VALUES = 8_000_000  # Scales and components are estimated from this many frames × dims.
@@ -114,14 +115,15 @@ class Standardizer:
     mean, gain : ndarray of shape (n_features,)
         A constant channel has the gain 0.
     components : ndarray of shape (n_features, n_components), or None
-    trims : bool
-        Whether repeats of a sequence's first and last frame are dropped.
+    padded : "start", "end" or "none"
+        The side at which repeats of a sequence's outermost frame are dropped. It is never both,
+        so that the place of an event in a constant signal still shows in the length.
     """
 
     mean: np.ndarray
     gain: np.ndarray
     components: np.ndarray | None
-    trims: bool
+    padded: str
 
     @classmethod
     def fit(cls, series: Series) -> Self:
@@ -133,8 +135,11 @@ class Standardizer:
         starts, lengths = series.unpadded_spans()
         inner = repeats[ranges(starts + 1, lengths - 1)]
         # Where frames often repeat within a sequence too, those at its ends are signal.
-        trims = bool(inner.size and inner.mean() < 0.2)
-        frames = series.cut(starts, lengths).frames if trims else series.frames
+        padded = "none"
+        if inner.size and inner.mean() < _MOST_REPEATS:
+            leading = (starts - series.offsets[:-1]).sum()
+            padded = "start" if 2 * leading > len(series.frames) - lengths.sum() else "end"
+        frames = series.cut(*_spans(series, padded)).frames
         frames = frames[:: 1 + frames.size // _FIT_VALUES].astype(np.float64)
         low, high = np.quantile(frames, [_TAIL, 1 - _TAIL], axis=0, method="nearest")
         tamed = np.where(low < high, frames.clip(low, high), frames)
@@ -147,13 +152,11 @@ class Standardizer:
             components = axes[:, : -_COMPONENTS - 1 : -1]
             components = components * np.sign(components.sum(axis=0) + 1e-9)
             components /= np.sqrt(max(variances[-_COMPONENTS:].mean(), 1e-12))
-        return cls(mean, gain, components, trims)
+        return cls(mean, gain, components, padded)
 
     def spans(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
         """The first kept frame of each sequence, among the stacked ones, and how many are kept."""
-        if not self.trims:
-            return series.offsets[:-1], series.lengths
-        return series.without_gaps(self.mean).unpadded_spans()
+        return _spans(series.without_gaps(self.mean), self.padded)
 
     def __call__(self, series: Series) -> Series:
         series = series.without_gaps(self.mean)
@@ -163,3 +166,10 @@ class Standardizer:
         if self.components is not None:
             frames = frames @ self.components
         return Series(frames.astype(np.float32), offsets)
+
+
+def _spans(series: Series, padded: str) -> tuple[np.ndarray, np.ndarray]:
+    starts, lengths = series.unpadded_spans()
+    ends = starts + lengths if padded == "end" else series.offsets[1:]
+    starts = starts if padded == "start" else series.offsets[:-1]
+    return starts, ends - starts

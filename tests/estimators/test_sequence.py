@@ -56,6 +56,7 @@ def test_it_learns_from_any_number_of_labels(per_class):
     assert classifier.score(NEW, NEW_Y) == 1
     assert classifier.choices_["representation"].value == "summary"
     np.testing.assert_array_equal(classifier.transduction_, Y)
+    np.testing.assert_array_equal(classifier.predict(X), Y)
 
 
 def test_one_label_per_class_and_nothing_else():
@@ -110,9 +111,15 @@ def test_units_constant_channels_and_padding_do_not_matter(kind):
     classifier = fit(kind, [untidy(x) for x in X], Y)
     new = [untidy(x) for x in NEW]
     assert classifier.score(new, NEW_Y) == 1
-    padded = [np.pad(x, ((3, 40), (0, 0)), "edge") for x in new]
+    padded = [np.pad(x, ((0, 40), (0, 0)), "edge") for x in new]
     np.testing.assert_array_equal(classifier.log_likelihood(padded), classifier.log_likelihood(new))
     assert [len(path) for path in classifier.align(padded)] == [len(x) for x in padded]
+
+
+def test_the_place_of_an_event_in_a_constant_signal_is_not_trimmed_away():
+    rng, y = np.random.default_rng(0), np.arange(20) % 2
+    X = [np.pad(rng.normal(size=20), (10 + 50 * label, 60 - 50 * label)) for label in y]
+    assert fit("auto", X[:10], y[:10]).score(X[10:], y[10:]) == 1
 
 
 @pytest.mark.filterwarnings("ignore:.*far from all others")
