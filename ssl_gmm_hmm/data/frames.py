@@ -60,9 +60,12 @@ def unpadded_lengths(is_blank: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 
 def is_padding(missing: np.ndarray) -> bool:
-    """Whether the gaps of a matrix all end their rows, and are too wide to be one faulty column."""
-    ends_rows = (missing[:, 1:] >= missing[:, :-1]).all() and not missing[:, :2].any()
-    return bool(ends_rows and missing.sum(axis=1).max() > 1)
+    """Whether the gaps of a matrix end its rows, and are too wide to be one faulty column."""
+    tails = np.logical_and.accumulate(missing[:, ::-1], axis=1).sum(axis=1)
+    if not 1 < tails.max() < missing.shape[1] - 1:
+        return False
+    # Rows that end in many places are padded even if they have a few gaps inside.
+    return bool(tails.sum() >= (0.8 if len(np.unique(tails)) > 3 else 1) * missing.sum())
 
 
 def transpose_advice(X: Any) -> str | None:

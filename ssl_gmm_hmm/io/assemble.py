@@ -106,7 +106,7 @@ class Labeler:
             return
         if options.marker and (odd := sorted(self._classes & {options.marker, *MISSING})):
             notes.tell(
-                f"the file declares {listed(odd)} as classes; --unlabeled names one that is none"
+                f"a file declares the class {listed(odd)}; --unlabeled can make it mean no label"
             )
         if "unlabeled" in schema.given and options.marker not in ("", *self._seen, *MISSING):
             notes.tell(f"no example has the label {quoted(options.marker)} that --unlabeled names")

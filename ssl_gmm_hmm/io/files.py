@@ -239,5 +239,5 @@ def _check_text(line: str, path: PathLike, number: int, encoding: str) -> None:
     if "\0" in line:
         raise problem(path, number, "this is not text; if it is data, name its --format")
     if match := _NOT_TEXT.search(line):
-        advice = "name the file's code page, such as --encoding cp1252"
+        advice = "name the file's code page, such as --encoding cp1250"
         raise problem(path, number, f"byte 0x{ord(match[0]) & 255:02X} is not {encoding}; {advice}")

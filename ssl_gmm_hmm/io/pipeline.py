@@ -58,7 +58,7 @@ class Pipeline:
         self._record: dict[str, Any] | None = None
         self._first: Dataset | None = None
         self._ahead: list[Any] = []  # The current input, or the files that it lists, and the rest.
-        self._n_parts = self._n_examples = 0
+        self._n_examples = 0
         self.first_frames: dict[int, int] = {}
 
     def datasets(self, inputs: Sequence[Input]) -> Iterator[Dataset]:
@@ -74,7 +74,7 @@ class Pipeline:
                 label_lists += [labels] if labels and labels is not given else []
                 yield from self._parts(item, labels)
         self._notes.tell_totals()
-        self._bad_files.report(self._notes, n_good=self._n_parts)
+        self._bad_files.report(self._notes)
         if self._first is None:
             names = listed((item for item in inputs if _is_path(item)), show=repr)
             raise ValueError(f"there are no examples in {names or 'these files'}")
@@ -160,7 +160,8 @@ class Pipeline:
             part = self._labeler.finish(part, record, declared, self._schema)
         if len(part):
             self._first = self._first or part
-            self._n_parts, self._n_examples = self._n_parts + 1, self._n_examples + len(part)
+            self._bad_files.n_good += 1
+            self._n_examples += len(part)
             if not self._bad_files.is_fatal:
                 yield part
 

@@ -9,6 +9,7 @@ import random
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from ssl_gmm_hmm import Dataset
 from ssl_gmm_hmm.io import (
@@ -23,7 +24,7 @@ from ssl_gmm_hmm.io import (
 from .samples import put, tones
 from .test_delimited import CLEAN, SAME
 from .test_segments import GRID, MLF
-from .test_series import relational, rows
+from .test_series import SEQUENCES, cells, relational, rows
 from .test_tabular import FRAMES
 from .test_text_formats import ARFF, FASTA, TS
 
@@ -58,6 +59,7 @@ SEEDS = {
     "a.wav": lambda path: tones(path, seconds=0.03),
     "bag.arff": relational("t1 t2", "'1,2\\n4,5',a,{2}\n'3,?\\n6,?',b\n"),
     "a.tsv": rows("{}\t{}", "NaN", "\t"),
+    "a.mat": lambda path: savemat(path, {"X": cells(SEQUENCES), "s": {"y": [1, 2, 1]}}),
     "a.flac": lambda path: tones(path, seconds=0.03),
 }
 

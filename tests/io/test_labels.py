@@ -23,6 +23,7 @@ def audio(tmp_path_factory):
         ),
         ("fold;Kind;clip\n1;rain;audio\\b.wav\n2;big dog;audio\\a.wav\n", {"label_column": "kind"}),
         ("id\tspeaker\tlabel\na\ts1\tbig dog\nb\ts1\train\n", {}),
+        ("sep=,\nfile,fold,label\na.wav,1,big dog\nb.wav,2,rain\n", {}),
         ("label,file\nrain,b.flac\nbig dog,a.flac\n", {}),
         ("a.wav,1,big dog\nb.wav,2,rain\n", {"label_column": 3}),
         ("n,key,what\n1,b,rain\n2,a,big dog\n", {"label_column": "what", "id_column": "key"}),

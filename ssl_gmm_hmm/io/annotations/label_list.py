@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from pathlib import Path, PurePosixPath
 
@@ -174,20 +174,22 @@ def _parts(path: PathLike) -> tuple[str, ...]:
 
 def _is_table(texts: list[str], source: Source) -> bool:
     """Whether the lines have columns beyond an id and a label, or a header that orders the two."""
-    delimiter = next((mark for mark in "\t;," if all(mark in text for text in texts[:2])), None)
+    head, wanted = texts[:50], source.options.label_column
+    delimiter = next((m for m in "\t;,|" if 2 * sum(m in text for text in head) > len(head)), None)
     try:
         rows = [
-            next(csv.reader([t], delimiter=delimiter)) if delimiter else t.split()
-            for t in texts[:20]
+            next(csv.reader([t], delimiter=delimiter)) if delimiter else t.split() for t in head
         ]
     except csv.Error:
         return False
-    wanted = str(source.options.label_column).casefold()
-    is_even = len({len(row) for row in rows}) == 1
-    if any(cell.strip().casefold() == wanted for cell in rows[0]) and not wanted.isdecimal():
-        return wanted != "none" or source.options.label_column is not None
-    if len(rows[0]) == 2:
+    # A title may stand above the table, so only the rows of the usual width count.
+    ((width, count),) = Counter(map(len, rows)).most_common(1)
+    rows = [[cell.strip() for cell in row] for row in rows if len(row) == width]
+    is_position = str(wanted).isdecimal()
+    if wanted and not is_position and str(wanted).casefold() in map(str.casefold, rows[0]):
+        return True
+    if width <= 2:
         return usual.first_named(rows[0][:1], usual.LABEL) is not None and len(rows) > 1
-    has_header = sum(usual.is_known(cell.strip()) for cell in rows[0]) >= (1 if delimiter else 2)
-    is_wide = is_even and any(any(row[2:]) for row in rows)
-    return has_header or (is_wide and (delimiter is not None or wanted.isdecimal()))
+    has_header = sum(map(usual.is_known, rows[0])) >= (1 if delimiter else 2)
+    is_wide = 2 * count > len(head) and any(any(row[2:]) for row in rows)
+    return has_header or (is_wide and (delimiter is not None or is_position))

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 from fnmatch import fnmatchcase
+from itertools import islice
 from pathlib import Path, PurePosixPath
 
 from ..content import Annotation, Source
@@ -193,7 +194,8 @@ class SegmentIndex:
 
 def label_file_kind(source: Source) -> str:
     """One of mlf, kaldi, table, audacity, and lab for any other file about one recording."""
-    line = next(source.filled_lines(), (1, ""))[1][:4096]
+    head = [line[:4096] for _, line in islice(source.filled_lines(), 10)]
+    line = head[0] if head else ""
     if line == "#!MLF!#":
         return "mlf"
     if suffix(source.path) in (*LABEL_SUFFIXES, ".wrd"):
@@ -204,9 +206,13 @@ def label_file_kind(source: Source) -> str:
         return "kaldi"
     if _TIMED_LINE.fullmatch(line) or not line or line.startswith("File type"):
         return "lab"
-    names = re.split(r"[\t;,|]", line) if re.search(r"[\t;,|]", line) else line.split()
-    is_named = sum(is_time_column(name, loosely=True) for name in names) > 1
-    return "table" if is_named or source.options.time_columns else "kaldi"
+    rows = (re.split(r"[\t;,|]" if re.search(r"[\t;,|]", text) else " ", text) for text in head)
+    has_header = any(sum(is_time_column(name, loosely=True) for name in row) > 1 for row in rows)
+    # In a transcript, "from" and "to" are mere words, and no numbers follow them.
+    has_header = has_header and (
+        (len(head) == 1 and "\t" in line) or any(re.search(r"\d[\t;,| ]+\d", text) for text in head)
+    )
+    return "table" if has_header or source.options.time_columns else "kaldi"
 
 
 def recording_stem(label_file: Path) -> str:

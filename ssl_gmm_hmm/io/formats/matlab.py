@@ -1,6 +1,7 @@
 """MATLAB's .mat files, up to version 7, through SciPy."""
 
 import io
+import math
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -9,16 +10,14 @@ import numpy as np
 
 from ..content import Examples, Source
 from ..files import PathLike, listed, open_binary, problem
+from .arff import MAX_SPARSE_CELLS
+from .matlab_check import check_structure
 from .npy import choose_arrays, examples_of
 
 
 def parse(source: Source) -> Iterator[Examples]:
     """Yield the examples. The fields of a struct are variables named ``struct.field``."""
-    path = source.path
-    arrays: dict[str, np.ndarray] = {}
-    for name, value in _load(source.path).items():
-        arrays |= {} if name.startswith("__") else _variables(name, value)
-    arrays = choose_arrays(arrays, source)
+    path, arrays = source.path, choose_arrays(_load(source.path), source)
     X, y = arrays["X"], arrays.get("y")
     for name in {"y", "ids", "feature_names", "lengths", "sample_weight"} & set(arrays):
         arrays[name] = _flat(arrays[name], name, path)
@@ -32,7 +31,7 @@ def parse(source: Source) -> Iterator[Examples]:
     yield examples_of(arrays, source)
 
 
-def _load(path: PathLike) -> dict[str, Any]:
+def _load(path: PathLike) -> dict[str, np.ndarray]:
     from scipy.io import loadmat  # Slow to import, and rarely needed.
 
     with open_binary(path) as file:
@@ -42,14 +41,25 @@ def _load(path: PathLike) -> dict[str, Any]:
     if content.startswith(b"# Created by Octave"):
         raise problem(path, None, "is in Octave's text format; save it again with -v7")
     try:
-        with warnings.catch_warnings(action="error"):
-            return loadmat(io.BytesIO(content))
+        check_structure(content)
+        with warnings.catch_warnings(action="ignore"):
+            variables = loadmat(io.BytesIO(content))
+        arrays: dict[str, np.ndarray] = {}
+        for name, value in variables.items():
+            arrays |= {} if name.startswith("__") else _variables(name, value)
+        return arrays
     except Exception as error:  # SciPy raises whatever a damaged file happens to cause.
         raise problem(path, None, f"damaged, or not a MATLAB file ({error})") from None
 
 
 def _variables(name: str, value: Any) -> dict[str, np.ndarray]:
     if hasattr(value, "toarray"):
+        value = value.tocsc()
+        value.check_format()  # This passes any column starts if the last is 0.
+        if (np.diff(value.indptr) < 0).any():
+            raise ValueError("the columns of a sparse matrix overlap")
+        if math.prod(value.shape) > MAX_SPARSE_CELLS:
+            raise ValueError(f"sparse data may fill {MAX_SPARSE_CELLS} cells")
         return {name: value.toarray()}
     if not isinstance(value, np.ndarray):
         return {}
