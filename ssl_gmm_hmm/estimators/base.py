@@ -17,6 +17,7 @@ from ..auto import dispatch
 from ..compute.threads import count_threads
 from ..data import Dataset
 from ..data.symbols import check_alphabet
+from ..io.arguments import read_argument
 from ..models import Model
 from ..models.model import GROUPS
 from ..training.history import Choice, Iteration, Outcome
@@ -195,6 +196,7 @@ class Classifier(Predictor):
         params = self._params()
         check_choice("emission", params["emission"], ("gaussian", "categorical"))
         symbols = params["emission"] == "categorical"
+        X = read_argument(X, lengths, self)
         if y is None and not isinstance(X, Dataset):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None; "
@@ -259,7 +261,8 @@ class Classifier(Predictor):
         if not isinstance(dev, Dataset):
             if not isinstance(dev, tuple | list) or len(dev) != 2:
                 raise ValueError("dev must be a Dataset or a pair (X, y)")
-            dev = self._dataset(dev[0], dev[1], None, None, data.alphabet is not None)
+            X = read_argument(dev[0], None, self, like=data)
+            dev = self._dataset(X, dev[1], None, None, data.alphabet is not None)
         if not dev.totals.labeled:
             raise ValueError("dev has no labeled examples")
         if data.feature_names is not None and dev.feature_names is not None:
@@ -293,6 +296,7 @@ def as_dataset(
         kind = type(classifier).__name__
         raise TypeError(f"expected a GMMClassifier or an HMMClassifier, not {kind}")
     symbols = classifier._params()["emission"] == "categorical"
+    X = read_argument(X, lengths, classifier)
     return classifier._dataset(X, y, lengths, sample_weight, symbols)
 
 

@@ -165,7 +165,8 @@ class HMMClassifier(_SharedParameters):
                 raise ValueError(
                     f"X has the shape {X.shape}, so where its sequences end is unknown. Pass "
                     "lengths= with stacked frames, [X] for one sequence, or X[:, :, None] for "
-                    "a sequence per row"
+                    "a sequence per row. A long data frame needs a column named sequence_id, or "
+                    "ssl_gmm_hmm.io.read_dataset(X, sequence_column=...)"
                 )
         elif lengths is None and (isinstance(X, list | tuple) or getattr(X, "ndim", None) == 1):
             X = [_as_column(item) for item in X]

@@ -14,6 +14,7 @@ from ..data.frames import check_finite
 from ..data.joining import check_front_end
 from ..data.labels import find
 from ..features.representations import Transform
+from ..io.arguments import read_argument
 from ..models import Model
 from ..models.calibration import Calibration
 from ..models.sampling import sample
@@ -251,6 +252,7 @@ class Predictor(ClassifierMixin, BaseEstimator):
     def _raw_data(self, X: Any, y: Any, lengths: Any, sample_weight: Any = None) -> Dataset:
         """Data like those of the fit: in their columns, of their front end, and of their dims."""
         check_is_fitted(self)
+        X = read_argument(X, lengths, self, like=self)
         data = self._dataset(X, y, lengths, sample_weight, self.model_.alphabet is not None)
         check_front_end(data.front_end, self.front_end_)
         names = getattr(self, "feature_names_in_", None)
