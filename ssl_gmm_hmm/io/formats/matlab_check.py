@@ -15,6 +15,7 @@ _MATRIX, _COMPRESSED = 14, 15  # Types of elements.
 _PLAIN = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # Those of numbers and characters.
 _CELL, _STRUCT, _OBJECT, _SPARSE, _LAST_NUMERIC = 1, 2, 3, 5, 15  # Classes of matrices.
 _COMPLEX = 0x800
+_MOST_BLANKS = 1000  # MATLAB stores text of nothing but spaces without its characters.
 _ANY_SIZE = 1 << 24  # Bytes that may come from compressed data of any size.
 
 
@@ -57,7 +58,10 @@ def _check_matrix(kind: int, body: memoryview, order: str) -> None:
         n_plain = sum(own != _MATRIX for own, _ in parts)
         n_inner = 1
     else:
-        size = math.prod(struct.unpack(f"{order}{len(parts[1][1]) // 4}I", parts[1][1]))
+        shape = struct.unpack(f"{order}{max(2, len(parts[1][1]) // 4)}I", parts[1][1])
+        size = math.prod(shape)
+        if own_class != _SPARSE and size > max(len(body), _MOST_BLANKS):
+            raise ValueError("a matrix announces more values than it holds")
         if own_class == _CELL:
             n_inner = size
         elif own_class in (_STRUCT, _OBJECT):
