@@ -30,6 +30,7 @@ def expected(tmp_path, audio):
         ("Start (ms),End (ms)", "100,300", "300,500"),
         ("startMs,durationMs", "100,200", "300,200"),
         ("start_sample,end_sample", "800,2400", "2400,4000"),
+        ("t0,t1", "0.1,0.3", "0.3,0.5"),
         ("tmax,tmin", "0.3,0.1", "0.5,0.3"),
         ("from,to", "00:00.1,0:00:00.300", "00:00.3,00:00.5"),
         ("call_start,call_end,start_freq,end_freq", "0.1,0.3,5,6", "0.3,0.5,7,8"),

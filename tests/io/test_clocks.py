@@ -25,6 +25,7 @@ X, Y = RNG.normal(size=(2, 40)).round(3)
         ("c1", 17 * 10**11 + np.cumsum(RNG.integers(0, 40, 40))),
         ("jittery", (STEPS * 20 + RNG.uniform(0, 15, 40)).round(2)),
         ("paused", STEPS * 0.02 + 30 * (STEPS > 25)),
+        ("coarse", 7 + STEPS // 4),
         ("countdown", 9 - STEPS * 0.1),
     ],
 )

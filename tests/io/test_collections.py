@@ -37,6 +37,21 @@ def test_metadata_apart_from_the_audio(tmp_path, caplog, monkeypatch, manifest, 
     assert "found the files" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("text", "root"),
+    [
+        ("s/a1\ns/b2\n", True),
+        ("a1\nb2\n", True),
+        ("clip\na1\nb2\n", True),
+        ("a1.wav,x\nb2.wav,y\n", False),
+    ],
+)
+def test_the_first_of_the_files_elsewhere_is_no_header(tmp_path, text, root):
+    clip(tmp_path / "audio/s/a1.wav"), clip(tmp_path / "audio/s/b2.wav")
+    path = put(tmp_path / "meta/list.txt", text)
+    assert len(read_dataset(path, root=tmp_path / "audio" if root else None)) == 2
+
+
 def test_root_decides_between_equal_names(tmp_path):
     clip(tmp_path / "clean/a.wav")
     noisy = clip(tmp_path / "noisy/a.wav", seed=1)

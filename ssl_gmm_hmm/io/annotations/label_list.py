@@ -18,6 +18,7 @@ from ..labels import read_pairs
 from ..tables import names as usual
 from ..tables.cells import TextTable, classes_without_marker
 from ..tables.roles import one_column
+from ..tables.times import is_time_column
 from .segments import label_file_source
 
 
@@ -128,6 +129,8 @@ class LabelList:
                 raise problem(table.path, None, message)
             if len(free) > 1:
                 notes.tell(f"labels are from {quoted(label)}; --label-column changes that")
+        if sum(map(is_time_column, free)) > 1:
+            notes.tell(f"{table.path}: its times are not used; give it as DATA or as --segments")
         if key is None:
             notes.tell(f"{table.path} names no examples, so its rows are taken in order")
             self._in_order = table.cells(label)

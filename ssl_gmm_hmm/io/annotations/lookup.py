@@ -207,7 +207,7 @@ def label_file_kind(source: Source) -> str:
     if _TIMED_LINE.fullmatch(line) or not line or line.startswith("File type"):
         return "lab"
     rows = (re.split(r"[\t;,|]" if re.search(r"[\t;,|]", text) else " ", text) for text in head)
-    has_header = any(sum(is_time_column(name, loosely=True) for name in row) > 1 for row in rows)
+    has_header = any(sum(map(_may_name_times, row)) > 1 for row in rows)
     # In a transcript, "from" and "to" are mere words, and no numbers follow them.
     has_header = has_header and (
         (len(head) == 1 and "\t" in line) or any(re.search(r"\d[\t;,| ]+\d", text) for text in head)
@@ -218,6 +218,10 @@ def label_file_kind(source: Source) -> str:
 def recording_stem(label_file: Path) -> str:
     """Raven names its tables a.Table.1.selections.txt, and some people theirs a.wav.txt."""
     return _bare_stem(PurePosixPath(_RAVEN_ENDING.sub("", stem(label_file)) + ".lab"))
+
+
+def _may_name_times(name: str) -> bool:
+    return is_time_column(name, loosely=True) or name.strip() in ("t0", "t1", "t2")
 
 
 def _bare_stem(path: PathLike) -> str:

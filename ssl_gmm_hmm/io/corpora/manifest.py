@@ -43,8 +43,15 @@ def path_column(table: TextTable, source: Source, *, certain: bool) -> str | Non
         is_audio = format_by_name(first) == "audio" and locate_all([first], source.quietly())
         if len(measured if is_audio else numeric) <= _MOST_NUMERIC_COLUMNS:
             return candidate
-        if is_audio and not options.columns:
-            source.notes.tell("the columns are the features; --format manifest reads the audio")
+    audio = (
+        cell for own in table.names[:50] if format_by_name(cell := table.sample(own)[0]) == "audio"
+    )
+    if (
+        source.n_features is None
+        and not options.columns
+        and any(locate(cell, table.path) for cell in audio)
+    ):
+        source.notes.tell("the columns are the features; --format manifest reads the audio")
     return None
 
 
@@ -127,7 +134,7 @@ def _tell_unused(
     names = [name for name in names if name not in table.unnamed and not table.is_empty(name)]
     if names:
         numeric = [n for n in names if table.is_numeric(n) and not usual.names_an_id(n)]
-        may_be_times = not spans.times and len(numeric) > 1
+        may_be_times = len(spans.columns) < 2 <= len(spans.columns) + len(numeric)
         hint = "; --time-columns names a start and an end" if may_be_times else ""
         source.notes.tell(f"{table.path}: the columns {listed(names)} are not used{hint}")
     if not spans.times and (n_repeats := len(table) - len({*table.cells(paths)})):

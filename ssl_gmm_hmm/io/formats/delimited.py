@@ -21,6 +21,7 @@ _TERMINATORS = frozenset(";,|.\\/#$!&~:*")
 _LAST_NUMBER = re.compile(r"[\s;,|][-+]?[\d.]*\d$")
 _LAST_FRACTION = re.compile(r"[\s;,|][-+]?\d*\.\d+$")
 _TAB_CELL = re.compile(r' *"((?:[^"]|"")*+)" *\t|([^\t]*)\t')
+_SIGNS_OF_A_PATH = (r"\w[/\\]\w", r"\w\.[A-Za-z]\w{1,3}$")
 _TOTAL = re.compile(r"((grand )?totals?|sum|average):?", re.IGNORECASE)
 
 
@@ -220,7 +221,17 @@ def _is_header(first: Row, below: list[Row], width: int, source: Source) -> bool
         counting = over_numbers == [str(i) for i in range(len(over_numbers))]
         return counting and len(over_numbers) > 1 and fractions
     is_data = any(is_number(cell) or locate(cell, path) for cell in cells if cell)
+    is_data = is_data or _lists_files(cells[0], columns[0], source)
     return not is_data and len(fresh) == sum(map(bool, cells)) and bool(below)
+
+
+def _lists_files(first: str, below: list[str], source: Source) -> bool:
+    """Whether a first cell names a file that is kept elsewhere, as the cells below it do."""
+    if any(all(re.search(sign, cell) for cell in (first, *below)) for sign in _SIGNS_OF_A_PATH):
+        return True
+    # Taken for a file, a heading is missed loudly. Taken for a heading, a file would be lost.
+    is_unlike = all(re.search(r"[\d/\\]", cell) for cell in below) and not re.search(r"\d", first)
+    return source.options.root is not None and not is_unlike
 
 
 def _might_be_names(numbers: list[str], fresh: list[str], columns: list[list[str]]) -> bool:

@@ -59,6 +59,10 @@ def ticks(table: TextTable, name: str, pairs: np.ndarray) -> bool:
     usual_step = np.median(steps)
     if usual_step > 0 and (abs(steps - usual_step) <= 0.1 * usual_step).mean() >= 0.8:
         return True
+    moves = np.flatnonzero(steps)  # A coarse clock stands still between ticks that come evenly.
+    is_even = len(moves) >= _FEWEST_STEPS and np.ptp(np.diff(moves)) <= 1
+    if is_even and np.allclose(steps[moves], steps[moves[0]], rtol=0.01, atol=0):
+        return True
     # The steps of a smooth signal change slowly, and those of a jittering clock at random.
     if len(steps) < 2 * _FEWEST_STEPS or (steps > 0).mean() < 0.5:
         return False

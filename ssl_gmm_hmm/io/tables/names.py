@@ -14,6 +14,7 @@ PATH = (
 START = "start start_time begin onset"
 END = "end end_time stop offset"
 SEGMENTS = "segments"
+RECORDING = {"series", "recording", "rec", "clip", "take", "trial", "episode", "track", "run"}
 
 _KNOWN = set(f"{LABEL} {SEQUENCE} {ORDER} {PATH} {START} {END} {SEGMENTS} id".split()) - {"t"}
 _ID = re.compile(

@@ -143,6 +143,9 @@ def _infer(
         keys = dict.fromkeys(filter(None, [*free, order, label]))
         if sequence := clocks.sequence_by_time(table, list(keys), label):
             notes.tell(f"rows with the same {listed(sequence)} are the frames of one sequence")
+    repeated = None if sequence else usual.first_named(free, "id")
+    if repeated and not table.is_distinct(repeated):
+        notes.tell(f"{quoted(repeated)} repeats; if rows are frames, give --sequence-column")
     are_frames = is_sequence or bool(sequence)
     if order is None and are_frames:
         order = _guess_order(table, free, sequence)
@@ -162,16 +165,19 @@ def _infer(
     ignored = {label, *sequence, *table.select(options.ignore_columns)}
     if not (features := [name for name in features if name not in ignored]):
         raise problem(table.path, None, "no column holds features; name them with --columns")
-    if not are_frames and (name := clocks.possible_sequence(table, _few(table, label), label)):
+    if not are_frames and (name := _possible_sequence(table, label)):
         notes.tell(f"{quoted(name)} comes in runs; if rows are frames, give --sequence-column")
     is_text = not any(map(table.is_numeric, features))
     row_id = row_id or next((name for name in ids if table.is_distinct(name)), None)
     return Roles(table.names, table.has_header, features, is_text, label, sequence, order, row_id)
 
 
-def _few(table: TextTable, label: str | None) -> list[str]:
-    """The columns near either edge, which is where a table says what a row belongs to."""
-    return [name for name in dict.fromkeys(table.names[:8] + table.names[-8:]) if name != label]
+def _possible_sequence(table: TextTable, label: str | None) -> str | None:
+    # A table says near either edge what a row belongs to.
+    names = [name for name in dict.fromkeys(table.names[:8] + table.names[-8:]) if name != label]
+    likely = [name for name in names if not usual.RECORDING.isdisjoint(usual.words(name))]
+    found = clocks.possible_sequence(table, names, label)
+    return found or clocks.possible_sequence(table, likely, None)
 
 
 def _guess_order(table: TextTable, free: list[str], sequence: list[str]) -> str | None:
@@ -218,9 +224,6 @@ def _guess_sequence(table: TextTable, free: list[str], notes: Notes) -> list[str
         if repeats or usual.first_named(free, usual.ORDER) or usual.names_an_id(name):
             notes.tell(f"rows with the same {quoted(name)} are the frames of one sequence")
             return [name]
-    repeated = usual.first_named(free, "id")
-    if repeated and not table.is_distinct(repeated):
-        notes.tell(f"{quoted(repeated)} repeats; if rows are frames, give --sequence-column")
     return []
 
 

@@ -13,8 +13,9 @@ from .cells import TextTable
 from .numbers import MISSING, parse_numbers
 
 _WORDS = {
-    "start": "start starttime begin begintime beg onset tmin xmin tstart stime from",
-    "end": "end endtime stop stoptime offset finish tmax xmax tend etime to until",
+    "start": "start starttime begin begintime beg onset tmin xmin tstart stime from "
+    "anfang debut début inicio",
+    "end": "end endtime stop stoptime offset finish tmax xmax tend etime to until ende fin",
     "duration": "duration dur length len",
 }
 SECONDS_PER_UNIT = {
@@ -84,6 +85,9 @@ def _guess(table: TextTable, names: list[str]) -> tuple[str | None, ...]:
         first, last, length = (_named(names, role, loosely=True) for role in _WORDS)
         if first and (last or length):
             start, end, duration = start or first, end or last, duration or length
+    numbered = [name for name in names if re.fullmatch(r"t_?\d+", name.lower())]
+    if start is None and end is None and len(numbered) == 2:  # Such as t0 and t1.
+        start, end = sorted(numbered)
     if start is None and end is not None and "offset" in usual.words(end):
         start, end = end, None  # Beside a duration, and not an onset, the offset is the start.
     return start, end, duration if start and not end else None
