@@ -11,6 +11,7 @@ from ..data.frames import transpose_advice, ungrouped
 from .files import listed
 from .formats import format_by_name
 from .read import read_dataset, read_files
+from .schema import takes_sequences
 from .tables import names as usual
 
 
@@ -26,7 +27,7 @@ def read_argument(X: Any, lengths: Any, classifier: Any, like: Any = None) -> An
     if like is None and (advice := transpose_advice(X)):
         warnings.warn(f"{advice}. If it is meant so, pass Dataset(X, y)", stacklevel=4)
     symbols = getattr(classifier, "emission", None) == "categorical"  # Then text is no path.
-    sequences = hasattr(classifier, "n_states") and not symbols
+    sequences = takes_sequences(classifier) and not symbols
     options: dict[str, Any] = {"missing": getattr(classifier, "missing", None)}
     if hasattr(X, "columns") and getattr(X, "ndim", None) == 2:
         names = [*map(str, X.columns), *map(str, getattr(getattr(X, "index", None), "names", ()))]
@@ -40,7 +41,7 @@ def read_argument(X: Any, lengths: Any, classifier: Any, like: Any = None) -> An
         return X
     if others := [item for item in X if not isinstance(item, str | os.PathLike)]:
         raise TypeError(f"X mixes paths with {type(others[0]).__name__}")
-    data = read_files(list(X), like, options)
+    data = read_files(list(X), like, hasattr(classifier, "representation"), options)
     if len(data) != len(X):
         raise ValueError(
             f"the {len(X)} files ({listed(X, 2, repr)}) hold {len(data)} examples; read them with "

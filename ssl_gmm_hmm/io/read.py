@@ -84,9 +84,11 @@ def read_with_offsets(
     return _joined(pipeline.datasets(inputs)), pipeline.first_frames
 
 
-def read_files(paths: Sequence[PathLike], like: Any, options: dict[str, Any]) -> Dataset:
+def read_files(
+    paths: Sequence[PathLike], like: Any, auto: bool, options: dict[str, Any]
+) -> Dataset:
     """Read each file as one example, as if a manifest listed it."""
-    pipeline = Pipeline(Schema.start({"segments": "none"} | options, None, like))
+    pipeline = Pipeline(Schema.start({"segments": "none"} | options, None, like, auto))
     return _joined(pipeline.datasets([[Entry(Path(path), stem(path)) for path in paths]]))
 
 

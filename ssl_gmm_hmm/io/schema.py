@@ -69,7 +69,7 @@ class Schema:
             schema = schema.following(record)
         if schema.options.marker in map(label_text, getattr(like, "classes_", ())):
             schema = replace(schema, options=replace(schema.options, unlabeled=None))
-        return schema.finding(sequences=True) if hasattr(like, "n_states") else schema
+        return schema.finding(sequences=True) if takes_sequences(like) else schema
 
     def expected(self, *names: str) -> Any:
         """The first of these attributes that `like` has, or None."""
@@ -133,6 +133,11 @@ class Schema:
     def _given_options(self) -> dict[str, Any]:
         values = {name: getattr(self.options, name) for name in _RECORDED_OPTIONS}
         return {name: v for name, v in values.items() if v != getattr(ReadOptions, name)}
+
+
+def takes_sequences(classifier: Any) -> bool:
+    """Whether this is an `HMMClassifier` or a `SequenceClassifier`, which io may not import."""
+    return hasattr(classifier, "n_states") or hasattr(classifier, "representation")
 
 
 def differences(asked: FrontEnd, recorded: FrontEnd) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ssl_gmm_hmm import Dataset, HMMClassifier
+from ssl_gmm_hmm import Dataset, HMMClassifier, SequenceClassifier
 
 from .samples import put, tones
 
@@ -24,6 +24,10 @@ def test_a_long_data_frame_is_its_sequences():
         np.testing.assert_array_equal(fit(form, y).log_likelihood(LONG), expected)
     with pytest.raises(ValueError, match="sequence_column="):
         fit(LONG.rename(columns={"seq_id": "k"}), Y)
+
+
+def test_a_sequence_classifier_takes_them_too():
+    assert SequenceClassifier(random_state=0).fit(LONG, Y).predict(LONG).tolist() == Y
 
 
 def test_a_list_of_paths(tmp_path):
