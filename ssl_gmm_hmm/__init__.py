@@ -9,13 +9,14 @@ from ._version import __version__ as __version__
 if TYPE_CHECKING:
     from ._core import cpu_kernel
     from .data import Dataset, ShardedDataset
-    from .estimators import GMMClassifier, HMMClassifier, SequenceClassifier, load
+    from .estimators import GMMClassifier, HMMClassifier, Recognizer, SequenceClassifier, load
     from .training import use_cluster
 
 __all__ = [
     "Dataset",
     "GMMClassifier",
     "HMMClassifier",
+    "Recognizer",
     "SequenceClassifier",
     "ShardedDataset",
     "cpu_kernel",
@@ -29,6 +30,7 @@ _HOMES = {
     "Dataset": "data",
     "GMMClassifier": "estimators",
     "HMMClassifier": "estimators",
+    "Recognizer": "estimators",
     "SequenceClassifier": "estimators",
     "ShardedDataset": "data",
     "cpu_kernel": "_core",

@@ -345,4 +345,5 @@ cdef class Kept:
 
 
 include "_filters.pxi"
+include "_graphs.pxi"
 include "_hosts.pxi"

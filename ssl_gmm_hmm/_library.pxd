@@ -22,6 +22,7 @@ cdef extern from "ssl_gmm_hmm.h" nogil:
         SGH_ERROR_FORMAT
         SGH_ERROR_VERSION
         SGH_ERROR_DAMAGED
+        SGH_ERROR_GRAPH
 
     ctypedef enum sgh_emission:
         SGH_EMISSION_GAUSSIAN
@@ -162,3 +163,53 @@ cdef extern from "ssl_gmm_hmm.h" nogil:
                                   const sgh_batch *batch, float *outputs)
     sgh_status sgh_filter_proportions(const sgh_filter_bank *bank, sgh_workspace *workspace,
                                       const sgh_batch *batch, int64_t n_regions, float *proportions)
+
+    ctypedef struct sgh_graph_spec:
+        int64_t n_nodes
+        const int64_t *states
+        const int64_t *labels
+        const int64_t *windows
+        int64_t n_arcs
+        const int64_t *sources
+        const int64_t *targets
+        const int64_t *parameters
+        const double *weights
+        double scale
+        double beam
+        int64_t max_active
+
+    ctypedef struct sgh_graph_statistics:
+        double *arcs
+        double *weights
+        double *occupancy
+        double *sums
+        double *scatter
+
+    ctypedef struct sgh_decoded:
+        int64_t start
+        int64_t end
+        int64_t label
+
+    ctypedef struct sgh_graph:
+        pass
+
+    ctypedef struct sgh_decoder:
+        pass
+
+    sgh_status sgh_graph_create(const sgh_model *model, const sgh_graph_spec *spec,
+                                sgh_graph **graph)
+    void sgh_graph_free(sgh_graph *graph)
+    sgh_status sgh_graph_score(const sgh_graph *graph, sgh_workspace *workspace,
+                               const void *frames, int64_t n_frames, double *score,
+                               double *entropy)
+    sgh_status sgh_graph_accumulate(sgh_workspace *workspace, double weight, double entropy_weight,
+                                    const sgh_graph_statistics *positive,
+                                    const sgh_graph_statistics *negative)
+    sgh_status sgh_graph_posteriors(sgh_workspace *workspace, const int64_t *labels,
+                                    double *posteriors)
+    sgh_status sgh_decoder_create(const sgh_graph *graph, int64_t max_delay, sgh_decoder **decoder)
+    void sgh_decoder_free(sgh_decoder *decoder)
+    sgh_status sgh_decoder_push(sgh_decoder *decoder, const void *frames, int64_t n_frames)
+    sgh_status sgh_decoder_finish(sgh_decoder *decoder, double *score)
+    int64_t sgh_decoder_read(sgh_decoder *decoder, sgh_decoded *segments, int64_t max_segments)
+    sgh_status sgh_decoder_reset(sgh_decoder *decoder)

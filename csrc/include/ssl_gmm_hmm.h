@@ -46,7 +46,8 @@ typedef enum sgh_status {
     SGH_ERROR_FILE,       /* a file cannot be opened or read */
     SGH_ERROR_FORMAT,     /* the bytes are not a model file of this library */
     SGH_ERROR_VERSION,    /* a model file is of a later version of the format */
-    SGH_ERROR_DAMAGED     /* a model file is cut off or altered */
+    SGH_ERROR_DAMAGED,    /* a model file is cut off or altered */
+    SGH_ERROR_GRAPH       /* the arrays of a graph contradict each other or the model */
 } sgh_status;
 
 /* The release of the library that is running, such as "0.1.0". */
@@ -274,6 +275,93 @@ typedef struct sgh_curvatures {
 SGH_API sgh_status sgh_curvature(sgh_workspace *workspace, const double *posteriors,
                                  const double *row_weights, const double *scales,
                                  const sgh_curvatures *curvatures);
+
+/* ---- Graphs, for continuous recordings ---- */
+
+/* A sparse graph over a model's states. A path leads from node 0 to the last node, which both must
+ * be non-emitting, and passes one emitting node per frame. No arc leads into the first node or out
+ * of the last, and an arc between two non-emitting nodes leads to a higher one.
+ *
+ * An arc's parameter ties it to a probability of the model. They are numbered through the entries
+ * of `start`, then those of `transitions`, then the `exits`. Zero the struct, then fill it. */
+typedef struct sgh_graph_spec {
+    int64_t n_nodes;
+    const int64_t *states; /* (n_nodes): the state that a node emits from, or -1 */
+    /* (n_nodes): what the decoder reports for a node's frames, or -1 for nothing. A non-emitting
+     * node with the label -1 parts two segments of the same label. */
+    const int64_t *labels;
+    const int64_t *windows; /* (n_nodes, 2) or NULL: a node emits from this frame up to that one */
+
+    int64_t n_arcs;
+    const int64_t *sources, *targets; /* (n_arcs), in any order */
+    const int64_t *parameters;        /* (n_arcs), or -1 for none */
+    const double *weights;            /* (n_arcs): added to the log of the parameter */
+
+    double scale;       /* paths are weighted by their probability to this power; 0 means 1 */
+    double beam;        /* drop the nodes that score this far below a frame's best; 0 keeps all */
+    int64_t max_active; /* keep about this many emitting nodes per frame at most; 0 keeps all */
+} sgh_graph_spec;
+
+/* Like a model, a graph is immutable. Its model must outlive it. */
+typedef struct sgh_graph sgh_graph;
+
+SGH_API sgh_status sgh_graph_create(const sgh_model *model, const sgh_graph_spec *spec,
+                                    sgh_graph **graph);
+SGH_API void sgh_graph_free(sgh_graph *graph);
+
+/* *score receives log p(frames | graph), or -infinity if no path lies within the beam. With a
+ * scale, it is the log of the summed weights, over the scale. Unless entropy is NULL, it receives
+ * the entropy of the paths' posterior, also over the scale.
+ *
+ * The workspace holds the pass for the next two functions until its next other use. The graph and
+ * the frames must stay alive that long. It needs the active nodes of 1024 frames, and of one more
+ * for every 1024. */
+SGH_API sgh_status sgh_graph_score(const sgh_graph *graph, sgh_workspace *workspace,
+                                   const void *frames, int64_t n_frames, double *score,
+                                   double *entropy);
+
+/* As one part of sgh_statistics, but with a count for each parameter that an arc can have. */
+typedef struct sgh_graph_statistics {
+    double *arcs, *weights, *occupancy, *sums, *scatter;
+} sgh_graph_statistics;
+
+/* Add the statistics that give the gradient of weight * score + entropy_weight * entropy. Negative
+ * terms are added to `negative`, without their sign; it may be NULL if there can be none. */
+SGH_API sgh_status sgh_graph_accumulate(sgh_workspace *workspace, double weight,
+                                        double entropy_weight, const sgh_graph_statistics *positive,
+                                        const sgh_graph_statistics *negative);
+
+/* posteriors (n_frames) receives the probability that each frame t has the label labels[t]. */
+SGH_API sgh_status sgh_graph_posteriors(sgh_workspace *workspace, const int64_t *labels,
+                                        double *posteriors);
+
+/* Viterbi decoding of one recording whose frames arrive over time. A frame is decided once all
+ * paths agree on it, or else by the best path after max_delay frames; 0 sets no limit. Memory
+ * grows with that delay, and not with the recording. The graph must outlive the decoder. */
+typedef struct sgh_decoder sgh_decoder;
+
+typedef struct sgh_decoded {
+    int64_t start, end, label; /* frames, with the end exclusive */
+} sgh_decoded;
+
+SGH_API sgh_status sgh_decoder_create(const sgh_graph *graph, int64_t max_delay,
+                                      sgh_decoder **decoder);
+SGH_API void sgh_decoder_free(sgh_decoder *decoder);
+
+/* Append any number of frames. After an error, as after sgh_decoder_finish, the decoder takes no
+ * more frames until it is reset. */
+SGH_API sgh_status sgh_decoder_push(sgh_decoder *decoder, const void *frames, int64_t n_frames);
+
+/* End the recording, and decide the rest. Unless score is NULL, it receives the best path's
+ * log-probability. If no path reaches the last node, that is -infinity, and the segments are those
+ * of the best unfinished path. */
+SGH_API sgh_status sgh_decoder_finish(sgh_decoder *decoder, double *score);
+
+/* Take up to max_segments of the segments whose end is decided, in order. Returns their number. */
+SGH_API int64_t sgh_decoder_read(sgh_decoder *decoder, sgh_decoded *segments, int64_t max_segments);
+
+/* Begin a new recording. */
+SGH_API sgh_status sgh_decoder_reset(sgh_decoder *decoder);
 
 /* ---- Dilated filters ---- */
 

@@ -34,6 +34,8 @@ const char *sgh_status_message(sgh_status status) {
         return "the model file is of a later version than this library reads";
     case SGH_ERROR_DAMAGED:
         return "the model file is cut off or damaged";
+    case SGH_ERROR_GRAPH:
+        return "the arrays of the graph contradict each other or the model";
     }
     return "unknown status";
 }

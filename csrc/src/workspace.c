@@ -44,6 +44,8 @@ void sgh_workspace_free(sgh_workspace *workspace) {
     free(workspace->training_arena.memory);
     free(workspace->sweep_arena.memory);
     free(workspace->filter_arena.memory);
+    free(workspace->graph_pass.search.tokens.items);
+    free(workspace->graph_pass.checkpoints.items);
     free(workspace);
 }
 
@@ -70,6 +72,7 @@ sgh_status sgh_workspace_prepare(sgh_workspace *workspace, const sgh_model *mode
     int64_t row_bytes = gaussian ? SGH_BLOCK * model->real_bytes : 0;
     sgh_status status;
     workspace->kept_model = NULL;
+    workspace->graph_pass.is_kept = false;
     scratch->gaps = model->marginalizes ? &workspace->gaps : NULL;
     do {
         if (scratch->gaps) take_gaps(scratch->gaps, model, arena);

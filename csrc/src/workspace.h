@@ -3,6 +3,7 @@
 #define SGH_WORKSPACE_H
 
 #include "gaps.h"
+#include "graph_pass.h"
 
 /* Memory that is handed out in order, and taken back all at once. Code lays its arrays out twice:
  *
@@ -39,6 +40,7 @@ struct sgh_workspace {
     const sgh_model *kept_model; /* NULL unless a pass is kept */
     sgh_batch kept_batch;
     double *kept_scores;
+    sgh_graph_pass graph_pass;
 };
 
 /* Drop any kept pass, and lay out the scratch for a model. */

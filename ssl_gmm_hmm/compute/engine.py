@@ -46,6 +46,11 @@ if hasattr(os, "register_at_fork"):  # A fork may copy a workspace in the middle
     os.register_at_fork(after_in_child=_Lease.idle.clear)
 
 
+def thread_workspace() -> _core.Workspace:
+    """The memory that this thread's passes work in."""
+    return _this_thread.workspace
+
+
 class Engine:
     """A model as the C core holds it. It never changes, so threads may share it.
 
@@ -62,6 +67,7 @@ class Engine:
 
     Attributes
     ----------
+    handle : _core.Model
     chunk_frames : int
         A good number of frames for a chunk.
     """
@@ -69,8 +75,8 @@ class Engine:
     def __init__(self, model: Any, dtype: DTypeLike, marginalize: bool = False) -> None:
         # A model caches its engines. Holding a copy avoids a cycle, which would delay freeing both.
         self._model = replace(model)
-        self._handle = _core.Model(model, np.dtype(dtype) == np.float32, marginalize)
-        frames = _CHUNK_BYTES // self._handle.kept_bytes
+        self.handle = _core.Model(model, np.dtype(dtype) == np.float32, marginalize)
+        frames = _CHUNK_BYTES // self.handle.kept_bytes
         # A codebook's counts are slow to add up between chunks, so its chunks are longer.
         if len(model.weights.values) > 10 * frames:
             frames *= 2
@@ -89,8 +95,8 @@ class Engine:
         """
         if wanted is not None:
             wanted = np.ascontiguousarray(wanted, bool)
-        scores = np.empty((len(offsets) - 1, self._handle.n_classes))
-        kept = _this_thread.workspace.score(self._handle, frames, offsets, wanted, keep, scores)
+        scores = np.empty((len(offsets) - 1, self.handle.n_classes))
+        kept = _this_thread.workspace.score(self.handle, frames, offsets, wanted, keep, scores)
         return Scored(self, (frames, offsets, wanted), scores, kept)
 
     def viterbi(
@@ -99,26 +105,26 @@ class Engine:
         """Each frame's state within its sequence's class, and each best path's log-probability."""
         states, scores = np.empty(offsets[-1] - offsets[0], np.int32), np.empty(len(classes))
         classes = np.ascontiguousarray(classes, np.int64)
-        _this_thread.workspace.viterbi(self._handle, frames, offsets, classes, states, scores)
+        _this_thread.workspace.viterbi(self.handle, frames, offsets, classes, states, scores)
         return states, scores
 
     def posteriors(
         self, frames: np.ndarray, offsets: np.ndarray, classes: np.ndarray
     ) -> np.ndarray:
         """A row of state posteriors per frame, as wide as the largest class; 0 if impossible."""
-        out = np.empty((offsets[-1] - offsets[0], self._handle.max_states))
+        out = np.empty((offsets[-1] - offsets[0], self.handle.max_states))
         classes, scores = np.ascontiguousarray(classes, np.int64), np.empty(len(classes))
-        _this_thread.workspace.posteriors(self._handle, frames, offsets, classes, out, scores)
+        _this_thread.workspace.posteriors(self.handle, frames, offsets, classes, out, scores)
         return out
 
     def stream(self) -> _core.Stream:
         """A forward pass that takes one sequence's frames as they arrive."""
-        return _core.Stream(self._handle)
+        return _core.Stream(self.handle)
 
     def state_scores(self, frames: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """log p(frame | state), of shape (n_frames, n_states)."""
-        scores = np.empty((len(frames), self._handle.n_states)) if out is None else out
-        _this_thread.workspace.state_scores(self._handle, frames, scores)
+        scores = np.empty((len(frames), self.handle.n_states)) if out is None else out
+        _this_thread.workspace.state_scores(self.handle, frames, scores)
         return scores
 
 

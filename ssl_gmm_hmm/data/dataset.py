@@ -277,6 +277,25 @@ class Dataset:
         """
         return self._replace(weights=check_weights(sample_weight, len(self)))
 
+    def frames_of(self, index: int) -> np.ndarray:
+        """The frames of one sequence as they are stored: symbols as their codes."""
+        return self.span(index, index + 1).load().frames
+
+    def of_frames(self, sequences: Sequence[np.ndarray]) -> "Dataset":
+        """Other sequences of stored frames of this kind, in memory and without labels."""
+        return (
+            self.subset([])
+            .load()
+            .with_labels(None)
+            ._replace(
+                frames=np.concatenate(sequences),
+                offsets=offsets_of([len(frames) for frames in sequences]),
+                labels=np.full(len(sequences), UNLABELED),
+                weights=check_weights(None, len(sequences)),
+                ids=None,
+            )
+        )
+
     def with_values(self, function: Callable[[np.ndarray], np.ndarray]) -> Self:
         """The frames after a picklable `function` that keeps their shape and their dtype."""
         return self._replace(frames=function(self.frames))

@@ -144,7 +144,7 @@ class Classifier(Predictor):
                 self.__dict__ = fitted(kept).__dict__
             raise
         self.__dict__ = result.__dict__
-        _warn_about(outcome, trainer)
+        warn_about(outcome, trainer)
         return self
 
     def transduce(self, X: Any, y: Any, X_new: Any) -> np.ndarray:
@@ -300,7 +300,8 @@ def as_dataset(
     return classifier._dataset(X, y, lengths, sample_weight, symbols)
 
 
-def _warn_about(outcome: Outcome, trainer: Trainer) -> None:
+def warn_about(outcome: Outcome, trainer: Trainer) -> None:
+    """Warn if the objective fell, or if training ran out of steps."""
     falls = [record.iteration for record in outcome.history if record.fell]
     if falls:
         message = f"the objective fell at the iterations {falls}"

@@ -40,10 +40,18 @@ class Checkpoint:
         From `identify`. A file of another fit is refused, and left as it is.
     seed : int
         For a new fit; one that resumes takes the file's.
+    writer : callable
+        Writes the estimator's model file, with further entries for its header and its arrays.
     """
 
-    def __init__(self, path: str | os.PathLike[str], identity: dict[str, Any], seed: int) -> None:
-        self.path, self._identity, self.seed = Path(path), identity, seed
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        identity: dict[str, Any],
+        seed: int,
+        writer: Callable[..., None] = model_file.write_classifier,
+    ) -> None:
+        self.path, self._identity, self.seed, self._writer = Path(path), identity, seed, writer
         self._stages: list[Stage] = []
         self._trials = Trials()
         if self.path.exists():
@@ -86,7 +94,7 @@ class Checkpoint:
         header["trials"] = [name for name, _ in self._trials.results]
         for number, (_, result) in enumerate(self._trials.results):
             arrays |= {f"trial{number}.{key}": value for key, value in result.items()}
-        model_file.write_classifier(classifier, self.path, {"checkpoint": header}, arrays)
+        self._writer(classifier, self.path, {"checkpoint": header}, arrays)
 
     def _read(self) -> None:
         with read_archive(self.path, "model", model_file.VERSION) as (header, arrays):
@@ -116,7 +124,9 @@ class Checkpoint:
             return "is a checkpoint from a newer ssl-gmm-hmm; upgrade: pip install -U ssl-gmm-hmm"
         old, new = stored["fit"], self._identity
         others = [
-            f"other {name}" for name in old["inputs"] if old["inputs"][name] != new["inputs"][name]
+            f"other {name}"
+            for name in old["inputs"]
+            if old["inputs"][name] != new["inputs"].get(name)
         ]
         others += [
             f"{name}={value!r} (now {new['settings'].get(name)!r})"
@@ -132,7 +142,11 @@ class Checkpoint:
 
 
 def identify(
-    params: Mapping[str, Any], data: Dataset, dev: Dataset | None, start: Model | None
+    params: Mapping[str, Any],
+    data: Dataset,
+    dev: Dataset | None,
+    start: Model | None,
+    annotations: Any = None,
 ) -> dict[str, Any]:
     """All that a fit's result depends on, apart from its seed, as JSON values."""
     inputs = {
@@ -140,6 +154,9 @@ def identify(
         "development data": None if dev is None else _digest(_contents(dev)),
         "starting parameters": None if start is None else _digest(model_to_arrays(start).values()),
     }
+    if annotations is not None:
+        text = json.dumps(model_file.encode(annotations))
+        inputs["annotations, speakers, words or bigrams"] = _digest([np.array(text)])
     settings = {name: _setting(value) for name, value in params.items() if name not in _NEUTRAL}
     return json.loads(json.dumps({"inputs": inputs, "settings": settings}))
 

@@ -169,7 +169,7 @@ class HMMClassifier(_SharedParameters):
                     "ssl_gmm_hmm.io.read_dataset(X, sequence_column=...)"
                 )
         elif lengths is None and (isinstance(X, list | tuple) or getattr(X, "ndim", None) == 1):
-            X = [_as_column(item) for item in X]
+            X = [as_column(item) for item in X]
         return super()._read(X, y, lengths, sample_weight, symbols)
 
     def __sklearn_tags__(self) -> Any:
@@ -296,7 +296,7 @@ class GMMClassifier(_SharedParameters):
         return super()._read(X, y, lengths, sample_weight, symbols)
 
 
-def _as_column(item: Any) -> Any:
+def as_column(item: Any) -> Any:
     """A flat sequence as frames of one dim, so that equal lengths do not make it a table."""
     if isinstance(item, list | tuple):
         return [[value] for value in item] if item and np.ndim(item[0]) == 0 else item

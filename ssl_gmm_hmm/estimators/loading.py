@@ -1,14 +1,18 @@
 """Reading a saved classifier of any kind."""
 
 import os
+from typing import Any
 
+from .._archive import read_archive
 from .classifiers import GMMClassifier, HMMClassifier
-from .model_file import read_classifier
+from .model_file import VERSION, read_classifier
+from .recognizer import Recognizer
+from .recognizer_file import read_recognizer
 from .sequence import SequenceClassifier
 
 
-def load(path: str | os.PathLike[str]) -> HMMClassifier | GMMClassifier | SequenceClassifier:
-    """Read a classifier that `save` wrote, in this or any earlier release.
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a classifier or a recognizer that `save` wrote, in this or any earlier release.
 
     Parameters
     ----------
@@ -17,7 +21,7 @@ def load(path: str | os.PathLike[str]) -> HMMClassifier | GMMClassifier | Sequen
 
     Returns
     -------
-    HMMClassifier, GMMClassifier or SequenceClassifier
+    HMMClassifier, GMMClassifier, SequenceClassifier or Recognizer
 
     Examples
     --------
@@ -27,4 +31,7 @@ def load(path: str | os.PathLike[str]) -> HMMClassifier | GMMClassifier | Sequen
     ...     load(f"{folder}/model.npz").classes_.tolist()
     ['a', 'b']
     """
-    return read_classifier(path, (HMMClassifier, GMMClassifier, SequenceClassifier))
+    with read_archive(path, "model", VERSION) as (header, arrays):
+        if header["classifier"] == Recognizer.__name__:
+            return read_recognizer(Recognizer, header, arrays)
+        return read_classifier((HMMClassifier, GMMClassifier, SequenceClassifier), header, arrays)

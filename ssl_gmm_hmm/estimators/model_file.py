@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import criteria, optimizers
-from .._archive import read_archive, write_archive
+from .._archive import write_archive
 from .._version import __version__
 from ..criteria import Batch, Criterion, Terms
 from ..data import Totals
@@ -91,29 +91,30 @@ def write_classifier(
     write_archive(path, "model", version, header, arrays | model_to_arrays(classifier.model_))
 
 
-def read_classifier(path: str | os.PathLike[str], kinds: Sequence[type]) -> Any:
-    """Load a classifier of one of `kinds`."""
-    with read_archive(path, "model", VERSION) as (header, arrays):
-        kind = {kind.__name__: kind for kind in kinds}[header["classifier"]]
-        classifier = kind(**{name: decode(value) for name, value in header["params"].items()})
-        outcome = Outcome(
-            model := model_from_arrays(arrays),
-            [Iteration(**record) for record in header["history"]],
-            header["converged"],
-            header["best_iter"],
-            {name: Choice(*map(decode, pick)) for name, pick in header["choices"].items()},
-            Calibration.from_arrays(arrays, model),
-        )
-        if arrays["classes"].shape != (outcome.model.n_classes,):
-            raise ValueError("its classes do not match its model")
-        if (transform := transform_from_arrays(arrays)) is not None:
-            if output_dims(transform) != outcome.model.n_features:
-                raise ValueError("its transform does not match its model")
-            classifier._input_transform = transform
-        classifier._keep(outcome, arrays["classes"], header["feature_names"], header["front_end"])
-        classifier.transduction_ = arrays["transduction"]
-        classifier.origin_ = header.get("origin")
-        return classifier
+def read_classifier(
+    kinds: Sequence[type], header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> Any:
+    """The classifier, of one of `kinds`, that an open model file holds."""
+    kind = {kind.__name__: kind for kind in kinds}[header["classifier"]]
+    classifier = kind(**{name: decode(value) for name, value in header["params"].items()})
+    outcome = Outcome(
+        model := model_from_arrays(arrays),
+        [Iteration(**record) for record in header["history"]],
+        header["converged"],
+        header["best_iter"],
+        {name: Choice(*map(decode, pick)) for name, pick in header["choices"].items()},
+        Calibration.from_arrays(arrays, model),
+    )
+    if arrays["classes"].shape != (outcome.model.n_classes,):
+        raise ValueError("its classes do not match its model")
+    if (transform := transform_from_arrays(arrays)) is not None:
+        if output_dims(transform) != outcome.model.n_features:
+            raise ValueError("its transform does not match its model")
+        classifier._input_transform = transform
+    classifier._keep(outcome, arrays["classes"], header["feature_names"], header["front_end"])
+    classifier.transduction_ = arrays["transduction"]
+    classifier.origin_ = header.get("origin")
+    return classifier
 
 
 def encode(value: Any) -> Any:

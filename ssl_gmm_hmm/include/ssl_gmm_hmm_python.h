@@ -42,6 +42,17 @@
     DO(stream_classify) \
     DO(accumulate) \
     DO(curvature) \
+    DO(graph_create) \
+    DO(graph_free) \
+    DO(graph_score) \
+    DO(graph_accumulate) \
+    DO(graph_posteriors) \
+    DO(decoder_create) \
+    DO(decoder_free) \
+    DO(decoder_push) \
+    DO(decoder_finish) \
+    DO(decoder_read) \
+    DO(decoder_reset) \
     DO(filter_outputs) \
     DO(filter_proportions)
 /* clang-format on */
@@ -97,6 +108,17 @@ typedef struct sgh_function_list {
 #    define sgh_stream_classify (*sgh_stream_classify_pointer)
 #    define sgh_accumulate (*sgh_accumulate_pointer)
 #    define sgh_curvature (*sgh_curvature_pointer)
+#    define sgh_graph_create (*sgh_graph_create_pointer)
+#    define sgh_graph_free (*sgh_graph_free_pointer)
+#    define sgh_graph_score (*sgh_graph_score_pointer)
+#    define sgh_graph_accumulate (*sgh_graph_accumulate_pointer)
+#    define sgh_graph_posteriors (*sgh_graph_posteriors_pointer)
+#    define sgh_decoder_create (*sgh_decoder_create_pointer)
+#    define sgh_decoder_free (*sgh_decoder_free_pointer)
+#    define sgh_decoder_push (*sgh_decoder_push_pointer)
+#    define sgh_decoder_finish (*sgh_decoder_finish_pointer)
+#    define sgh_decoder_read (*sgh_decoder_read_pointer)
+#    define sgh_decoder_reset (*sgh_decoder_reset_pointer)
 #    define sgh_filter_outputs (*sgh_filter_outputs_pointer)
 #    define sgh_filter_proportions (*sgh_filter_proportions_pointer)
 

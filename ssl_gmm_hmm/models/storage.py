@@ -9,6 +9,7 @@ from ..data.symbols import check_alphabet
 from .emissions import Gaussians
 from .model import TABLES, Model
 from .tables import Table
+from .units import UnitModel
 
 
 def model_to_arrays(model: Model) -> dict[str, np.ndarray]:
@@ -21,6 +22,8 @@ def model_to_arrays(model: Model) -> dict[str, np.ndarray]:
                 arrays[f"{field.name}.{inner.name}"] = np.asarray(getattr(value, inner.name))
         elif value is not None:
             arrays[field.name] = np.asarray(value)
+    if isinstance(model, UnitModel):
+        arrays["learns_exits"] = np.array(True)
     return arrays
 
 
@@ -35,7 +38,7 @@ def model_from_arrays(arrays: Mapping[str, np.ndarray]) -> Model:
     priors, start, transitions, weights = (
         Table(*(arrays[f"{name}.{field.name}"] for field in fields(Table))) for name in TABLES
     )
-    model = Model(
+    model = (UnitModel if "learns_exits" in arrays else Model)(
         priors=priors,
         state_offsets=arrays["state_offsets"],
         start=start,

@@ -1,6 +1,6 @@
 """The one training loop."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -66,12 +66,20 @@ class Trainer:
             yield replace(self, progress=None, verbose=False)
 
     def run(
-        self, model: Model, data: Dataset, criterion: Criterion, optimizer: Optimizer, prior: Prior
+        self,
+        model: Model,
+        data: Dataset,
+        criterion: Criterion,
+        optimizer: Optimizer,
+        prior: Prior,
+        make_objective: Callable[..., Objective] = Objective,
     ) -> Outcome:
         """Raise one fixed objective, starting from `model`."""
         optimizer.check(criterion, model)
         frozen = self.frozen.union(criterion.frozen, self.held.frozen(model) if self.held else ())
-        objective = Objective(data, criterion, prior, frozen, self.n_jobs, self.seed, self.held)
+        objective = make_objective(
+            data, criterion, prior, frozen, self.n_jobs, self.seed, self.held
+        )
         progress, title = self.progress or Progress(), f"{criterion.name}, {optimizer.name}"
         stage = progress.begin(name := f"{title} for {model!r}")
         if stage is None:

@@ -1,0 +1,1 @@
+"""Continuous recordings: tokens, their lexicon and bigram, graphs, training and decoding."""
