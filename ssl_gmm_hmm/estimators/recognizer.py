@@ -3,7 +3,7 @@
 import copy
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
@@ -44,6 +44,7 @@ from .recognizer_file import write_recognizer
 Segment = tuple[int, int, Any, float]
 
 _ADAPTATION_PASSES = 2  # Decoding and the speakers' transforms improve each other this often.
+_STALE = b""  # It equals no parameter, so it stands for a source that must be read again.
 
 
 @dataclass(eq=False, repr=False)
@@ -96,6 +97,7 @@ class Recognizer(BaseEstimator):
         A class per unit.
     tokens_, units_ : list
         What can be decoded, and the name of each class of `model_`.
+    lexicon_ : dict or None
     choices_ : dict of Choice
         What each "auto" setting became, and why.
     history_ : list of Iteration
@@ -358,6 +360,29 @@ class Recognizer(BaseEstimator):
     def tokens_(self) -> list[Any]:
         """What can be decoded."""
         return self._current().grammar.vocabulary.tokens
+
+    @property
+    def lexicon_(self) -> Mapping[Any, Any] | None:
+        """The pronunciations in use, or None for whole-token models."""
+        return self._current().grammar.vocabulary.lexicon
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. A lexicon or language model that is named is read again.
+
+        Parameters
+        ----------
+        **params
+
+        Returns
+        -------
+        self
+        """
+        super().set_params(**params)
+        if hasattr(self, "_sources"):
+            pairs = zip(("lexicon", "language_model"), self._sources, strict=True)
+            lexicon, arpa = (_STALE if params.get(name) else old for name, old in pairs)
+            self._sources = (lexicon, arpa)
+        return self
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")

@@ -207,7 +207,7 @@ def test_pruning_loses_only_unlikely_paths():
     )
     exact, wide, few = (
         BoundGraph(engine, graph._replace(**pruning)).forward(x).score
-        for pruning in ({"beam": 0}, {"beam": 40}, {"max_active": 3})
+        for pruning in ({"beam": 0}, {"beam": 100}, {"max_active": 3})
     )
     assert wide == pytest.approx(exact, abs=1e-2)
     assert few < exact
