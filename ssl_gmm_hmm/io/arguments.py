@@ -10,6 +10,7 @@ from ..data import Dataset
 from ..data.frames import transpose_advice, ungrouped
 from .files import listed
 from .formats import format_by_name
+from .formats.data_frame import is_data_frame
 from .read import read_dataset, read_files
 from .schema import takes_sequences
 from .tables import names as usual
@@ -29,12 +30,15 @@ def read_argument(X: Any, lengths: Any, classifier: Any, like: Any = None) -> An
     symbols = getattr(classifier, "emission", None) == "categorical"  # Then text is no path.
     sequences = takes_sequences(classifier) and not symbols
     options: dict[str, Any] = {"missing": getattr(classifier, "missing", None)}
-    if hasattr(X, "columns") and getattr(X, "ndim", None) == 2:
+    if is_data_frame(X):
         names = [*map(str, X.columns), *map(str, getattr(getattr(X, "index", None), "names", ()))]
         recorded = (getattr(like, "front_end_", None) or {}).get("reading", {}).get("table", {})
         is_long = usual.first_named(names, usual.SEQUENCE) or recorded.get("sequence")
         is_long = is_long or getattr(getattr(X, "index", None), "nlevels", 1) > 1
-        return read_dataset(X, like=like, **options) if sequences and is_long else X
+        if sequences and is_long:
+            return read_dataset(X, like=like, **options)
+        # Polars has no `ndim`, by which a classifier of sequences knows to refuse a bare table.
+        return np.asarray(X) if sequences and not hasattr(X, "ndim") else X
     if not (isinstance(X, list | tuple) or getattr(X, "ndim", None) == 1):
         return X
     if not len(X) or not _is_path(next(iter(X)), symbols):
