@@ -15,6 +15,8 @@ from .corpora import Rows
 from .criteria import ERROR, error, loaded
 from .reporting import Options, Table, run
 
+_FIRST_SEED = 100  # Of the draws that are reported; develop on others.
+
 
 def mismatches(options: Options) -> Iterator[tuple[str, Any, Rows, Rows, Rows]]:
     """A name, a classifier, its training rows, and the others' rows to adapt to and to test on."""
@@ -91,17 +93,23 @@ def batches(test: Rows, seed: int) -> Iterator[Rows]:
 
 
 def matched(options: Options) -> list[Table]:
-    """The worst loss over five classifiers and seven batches of the test set itself."""
+    """The worst loss over six classifiers and seven batches of the test set itself."""
     table = Table("Adaptation to data like the training data", "Corpus", "Worst loss (points)")
     for name, (load, template) in list(CORPORA.items())[: options.size(None, 1)]:
         whole_train, whole_test = load()
-        for seed in options.seeds(1):
+        for seed in (_FIRST_SEED + number for number in options.seeds(1)):
             train, test = some(whole_train, 600, seed), some(whole_test, 400, seed)
             known = np.isin(test.y, train.y)
-            test, few = test.take(known), corpora.hide(*corpora.draw(train, 3, None, seed))
+            labeled, unlabeled = corpora.draw(train, 3, None, seed)
+            test, few = test.take(known), corpora.hide(labeled, unlabeled)
             fits = [(criterion, (train.X, train.y)) for criterion in ("ml", "mmi", "auto")]
             losses: dict[str, list[float]] = {"Default": [], "map": []}
-            for criterion, data in [*fits, ("ml", few), ("auto", few)]:
+            for criterion, data in [
+                *fits,
+                ("ml", few),
+                ("auto", few),
+                ("ml", (labeled.X, labeled.y)),
+            ]:
                 clf = clone(template).set_params(
                     criterion=criterion, max_iter=15, random_state=seed
                 )

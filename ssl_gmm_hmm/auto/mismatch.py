@@ -11,22 +11,23 @@ import numpy as np
 
 from ..data import Dataset
 from ..models import Model, Statistics
+from ..models.priors import Prior
 from ..optimizers.mllr import MLLR, likelihood_gain
-from ..training.adaptation import Adapter
+from ..training.adaptation import TAU, Adapter
 from ..training.history import Choice
 from .cross_validation import Score
 from .subsample import ranks_in_class
 
 _CLASS_FOLDS = 10
 # Gains in log-likelihood per frame and dim. A shift of d standard deviations gains d² / 2.
-_SHARED_GAIN = 0.02  # Less than this in held-out classes is no mismatch.
-_SHARED_GAIN_WITHOUT_OFFSETS = 0.05  # Without them, even the training data gain something.
+_LEAST_GAIN = 0.02  # Less than this in held-out data is no mismatch.
+_LEAST_GAIN_WITHOUT_OFFSETS = 0.05  # Without them, even the training data gain something.
 _GROSS_GAIN = 0.5  # This much in held-out sequences is one, even if they are of a single class.
-_FEW_SEQUENCES = 30  # With this many, both gains must be twice as large.
+# Sampling noise gains something too. Either of these sizes doubles the gains that are required.
+_FEW_SEQUENCES, _FEW_TRAINED = 30, 60
 _LARGER_GAIN = 0.005  # A transform with more parameters must gain this much more.
 
 _TRIAL_STEPS = 8
-_TYPICAL = 0.4  # The mean typicality of data like the training data is 0.5.
 _LEAST_SHARE = 0.25  # Of its prior. A class with less of the new data is taken to be absent.
 _MOST_ABSENT = 0.12  # The summed priors of such classes; a mismatch alone can hide one in ten.
 _UNLABELED_Z_SCORE, _LABELED_Z_SCORE = 3.0, 2.0
@@ -41,11 +42,14 @@ class Transform(NamedTuple):
     evidence: str
 
 
-def choose_transform(adapter: Adapter, model: Model, sample: Dataset) -> Transform:
+def choose_transform(
+    adapter: Adapter, model: Model, sample: Dataset, n_trained: float
+) -> Transform:
     """Cross-validate each form of MLLR over the classes.
 
     Another speaker or sensor moves all classes alike, so a transform that is fitted to some
     classes predicts the others. Sampling noise and wrong pseudo-labels differ from class to class.
+    `n_trained` is the number of sequences that the adapter's offsets come from.
     """
     assert model.gaussians is not None
     W = adapter.criterion.class_weights(model, sample, _joint(adapter, model, sample))
@@ -53,33 +57,33 @@ def choose_transform(adapter: Adapter, model: Model, sample: Dataset) -> Transfo
     folds = np.argsort(np.argsort(-W.sum(axis=0), kind="stable")) % _CLASS_FOLDS
     by_class = _parts(adapter, model, sample, [W * (folds == k) for k in range(folds.max() + 1)])
     form, gain = "bias", _held_out_gains(adapter, model, by_class, "bias").sum()
-    for larger in _larger_forms(model, W.sum(axis=0)):
+    coverage = _coverage(model, W.sum(axis=0))
+    for larger in _larger_forms(model, coverage):
         found = _held_out_gains(adapter, model, by_class, larger).sum()
         if found > max(gain, 0) + _LARGER_GAIN:
             form, gain = larger, found
     evidence = f"in held-out classes it gains {gain:.3f} in log-likelihood per frame and dim"
-    few = 1 + _FEW_SEQUENCES / len(sample)
-    least = _SHARED_GAIN_WITHOUT_OFFSETS if adapter.offsets is None else _SHARED_GAIN
-    if gain > least * few:
+    few = 1 + _FEW_SEQUENCES / len(sample) + _FEW_TRAINED / n_trained
+    least = _LEAST_GAIN_WITHOUT_OFFSETS if adapter.offsets is None else _LEAST_GAIN
+    if gain > least * few / coverage**2:
         return Transform(form, True, evidence)
-    halves = [W * own[:, None] for own in _halves(W.argmax(axis=1))]
-    gain = 2 * _held_out_gains(adapter, model, _parts(adapter, model, sample, halves), "bias").min()
-    if gain > _GROSS_GAIN * few:
+    gain = 2 * _held_out_gains(adapter, model, _by_half(adapter, model, sample, W), "bias").min()
+    if gain > _GROSS_GAIN * few**0.5:
         return Transform("bias", True, f"{evidence}, but {gain:.3f} in held-out sequences")
     return Transform(form, False, evidence)
 
 
-def choose_map(adapter: Adapter, model: Model, sample: Dataset, typical: float | None) -> Choice:
-    """Whether to run MAP adaptation: adapt to each half of `sample`, and judge by the other.
-
-    `typical` is the mean typicality of the sample before any adaptation, if that is known.
-    """
-    familiar = None
-    if typical is not None and typical > _TYPICAL:
-        familiar = Choice(False, f"the data are like the training data (typicality {typical:.2f})")
+def choose_map(adapter: Adapter, model: Model, sample: Dataset) -> Choice:
+    """Whether to run MAP adaptation: adapt to each half of `sample`, and judge by the other."""
+    before, familiar = _joint(adapter, model, sample), None
+    if adapter.offsets is not None:
+        W = adapter.criterion.class_weights(model, sample, before) * sample.weights[:, None]
+        gain = _held_out_gains(adapter, model, _by_half(adapter, model, sample, W), None).sum()
+        if gain < _LEAST_GAIN:
+            reason = "the frames lie where those of training did: moving each mean gains"
+            familiar = Choice(False, f"{reason} {gain:.3f} per frame and dim")
     if familiar and not sample.totals.labeled:
         return familiar
-    before = _joint(adapter, model, sample)
     if len(sample) < 2 or model.n_classes < 2:
         return Choice(model.n_classes < 2, "there is nothing to cross-validate by")
     after, steps = np.empty_like(before), min(adapter.trainer.max_iter, _TRIAL_STEPS)
@@ -122,13 +126,17 @@ def choose_map(adapter: Adapter, model: Model, sample: Dataset, typical: float |
     )
 
 
-def _larger_forms(model: Model, class_sizes: np.ndarray) -> list[str]:
-    """The transforms with a matrix that so many classes and Gaussians can determine."""
+def _coverage(model: Model, class_sizes: np.ndarray) -> float:
+    """The effective number of classes in the new data, as a share of that in the training data."""
     shares, priors = class_sizes / class_sizes.sum(), model.priors.shares()
-    coverage = (priors @ priors) / (shares @ shares)  # The effective share of the classes.
+    return min(float((priors @ priors) / (shares @ shares)), 1.0)
+
+
+def _larger_forms(model: Model, coverage: float) -> list[str]:
+    """The transforms with a matrix that so many classes and Gaussians can determine."""
     # A full matrix that has few Gaussians to go by moves each on its own, as MAP adaptation does.
     enough = len(model.emission) >= 2 * (model.n_features + 1)
-    return ["diagonal"] * bool(coverage > 0.4) + ["full"] * bool(coverage > 0.6 and enough)
+    return ["diagonal"] * (coverage > 0.4) + ["full"] * (coverage > 0.6 and enough)
 
 
 def _joint(adapter: Adapter, model: Model, data: Dataset) -> np.ndarray:
@@ -159,17 +167,25 @@ def _parts(
     return [statistics[part] for part in range(len(weights))]
 
 
+def _by_half(adapter: Adapter, model: Model, sample: Dataset, W: np.ndarray) -> list[Statistics]:
+    return _parts(adapter, model, sample, [W * own[:, None] for own in _halves(W.argmax(axis=1))])
+
+
 def _held_out_gains(
-    adapter: Adapter, model: Model, parts: list[Statistics], form: str
+    adapter: Adapter, model: Model, parts: list[Statistics], form: str | None
 ) -> np.ndarray:
-    """What each part gains by the transform of the others, per dim and frame of all parts."""
-    mllr, gaussians = MLLR(form, adapter.offsets), model.gaussians
+    """What each part gains by the transform of the others, per dim and frame of all parts.
+
+    Without a `form`, each mean moves on its own, as in MAP adaptation.
+    """
+    mllr, gaussians = MLLR(form or "bias", adapter.offsets), model.gaussians
     assert gaussians is not None
-    parts, prior = list(map(mllr.centered, parts)), adapter.transform_prior(model).statistics(model)
-    gains = []
+    prior = adapter.transform_prior(model) if form else Prior(tau=TAU, target=model)
+    parts, gains = list(map(mllr.centered, parts)), []
     for held_out in parts:
-        others = sum((part for part in parts if part is not held_out), prior)
-        gains.append(likelihood_gain(gaussians, held_out, mllr.shifts(gaussians, others)))
+        others = sum((part for part in parts if part is not held_out), prior.statistics(model))
+        shifts = mllr.shifts(gaussians, others) if form else others.sums / others.occupancy[:, None]
+        gains.append(likelihood_gain(gaussians, held_out, shifts))
     frames = sum(part.occupancy.sum() for part in parts)
     return np.array(gains) / max(frames * model.n_features, 1e-100)
 

@@ -161,8 +161,7 @@ class Adaptable(Classifier):
         use_map = Choice("map" in method, f"method={method!r}")
         if is_auto(method):
             with trainer.for_trials():
-                typical = None if known.distances is None else self.typicality(sample).mean()
-                use_map = choose_map(trial, outcome.model, sample, typical)
+                use_map = choose_map(trial, outcome.model, sample)
         if use_map.value:
             outcome = adapter.map(outcome.model, data)
 
@@ -193,7 +192,10 @@ class Adaptable(Classifier):
             return Choice(None, f"the classifier {cause}")
         if given:
             return Choice(transform, f"transform={transform!r}")
-        form, needed, evidence = choose_transform(trial, model, sample)
+        distances, n_trained = self._calibration.distances, np.inf
+        if trial.offsets is not None:
+            n_trained = model.n_classes if distances is None else len(distances)
+        form, needed, evidence = choose_transform(trial, model, sample, n_trained)
         return Choice(form if needed or not is_auto(method) else None, evidence)
 
 
