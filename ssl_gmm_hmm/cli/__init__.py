@@ -16,13 +16,37 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NoReturn
 
 from .._version import __version__
-from . import align, demo, download, evaluate, export, features, import_, inspect, predict, train
+from . import (
+    align,
+    decode,
+    demo,
+    download,
+    evaluate,
+    export,
+    features,
+    import_,
+    inspect,
+    predict,
+    train,
+)
 from .output import tell
 from .windows import expand_wildcards, is_closed_pipe
 
 __all__ = ["main"]
 
-COMMANDS = (demo, train, predict, evaluate, align, features, inspect, import_, export, download)
+COMMANDS = (
+    demo,
+    train,
+    predict,
+    decode,
+    evaluate,
+    align,
+    features,
+    inspect,
+    import_,
+    export,
+    download,
+)
 
 _EXAMPLES = """examples:
   ssl-gmm-hmm demo

@@ -13,7 +13,7 @@ import argparse
 from pathlib import Path
 
 from .flags import Flags, add_flags, flag, typed
-from .output import check_output
+from .output import check_output, tell
 
 USAGE = "%(prog)s MODEL -o FILE [options]"
 
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from .. import exchange
-    from ..estimators import load
+    from ..estimators import Recognizer, load
     from ..io.labels import label_text
 
     path = Path(args.output.lower())
@@ -48,6 +48,9 @@ def run(args: argparse.Namespace) -> None:
             raise ValueError(f"--{name.replace('_', '-')} does not apply to the format {format}")
     check_output(args.output, [args.model])
     classifier = load(args.model)
+    if format != "c" and isinstance(classifier, Recognizer):
+        classifier = classifier.to_classifier()
+        tell("note: only the models of the units are written, not a lexicon or a language model")
     if "label" in options:
         labels = {label_text(label): label for label in classifier.classes_.tolist()}
         options["label"] = labels.get(args.label, args.label)

@@ -85,6 +85,8 @@ def model_and_data(args: argparse.Namespace) -> tuple[Any, Dataset]:
     """MODEL, and DATA as that model reads it."""
     check_output(args.output, [args.model, *args.data])
     classifier = load_model(args.model, args.n_jobs)
+    if hasattr(classifier, "tokens_"):
+        raise ValueError(f"{args.model} is a recognizer of continuous recordings; use decode")
     return classifier, in_classes(read_data(args, args.data, classifier), classifier.classes_)
 
 

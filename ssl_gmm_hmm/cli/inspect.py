@@ -9,7 +9,8 @@ import argparse
 import os
 from typing import Any
 
-from .flags import add_data_arguments
+from .continuous.flags import ANNOTATIONS, RECORDINGS, refuse
+from .flags import add_data_arguments, add_flags
 from .output import add_output_arguments, check_output, write_record
 
 USAGE = "%(prog)s MODEL | DATA... [options]"
@@ -17,6 +18,8 @@ USAGE = "%(prog)s MODEL | DATA... [options]"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output_arguments(parser)
+    parser.add_argument("--continuous", action="store_true", help="read whole recordings")
+    add_flags(parser, "with --continuous", ANNOTATIONS | RECORDINGS)
     add_data_arguments(parser)
 
 
@@ -37,9 +40,12 @@ def _is_model(path: str) -> bool:
 
 def _describe_model(path: str) -> dict[str, Any]:
     from ..estimators.model_file import encode
+    from .continuous.describing import describe_recognizer
+    from .continuous.inputs import is_recognizer
     from .inputs import load_model
 
-    classifier = load_model(path, 1)
+    if is_recognizer(classifier := load_model(path, 1)):
+        return describe_recognizer(classifier) | {"front_end": _front_end(classifier.front_end_)}
     model, params = classifier.model_, classifier.get_params(deep=False)
     names = getattr(classifier, "feature_names_in_", None)
     return {
@@ -61,8 +67,13 @@ def _describe_model(path: str) -> dict[str, Any]:
 
 def _describe_data(args: argparse.Namespace) -> dict[str, Any]:
     from ..io import iter_datasets
+    from .continuous.describing import describe_recordings
     from .inputs import Tally, reading_keywords
 
+    if args.continuous:
+        record = describe_recordings(args)
+        return record | {"front_end": _front_end(record["front_end"])}
+    refuse(args, ANNOTATIONS | RECORDINGS, "only with --continuous")
     tally, lengths = Tally(), set()
     for part in map(tally.add, iter_datasets(args.data, **reading_keywords(args))):
         lengths |= {int(part.lengths.min()), int(part.lengths.max())}

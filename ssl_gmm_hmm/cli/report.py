@@ -46,10 +46,17 @@ def write_report(
     data : Dataset
         The test examples. The alignment of one of median length is plotted.
     """
-    sections = [("Results", _table(["measure", "value"], flattened(results)))]
-    sections += [(name, _image(name, plot)) for name, plot in plots(confusion, classifier, data)]
+    sections = [("Results", html_table(["measure", "value"], flattened(results)))]
+    sections += [
+        (name, html_image(name, plot)) for name, plot in plots(confusion, classifier, data)
+    ]
     header = ["class", "examples", "errors", "error rate", "most often taken for"]
-    sections.append(("Errors by class", _table(header, _class_rows(confusion))))
+    sections.append(("Errors by class", html_table(header, _class_rows(confusion))))
+    write_page(path, title, sections)
+
+
+def write_page(path: str, title: str, sections: Iterable[tuple[str, str]]) -> None:
+    """Write headings, each with its HTML."""
     body = "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections)
     page = (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{escape(title)}'
@@ -91,14 +98,17 @@ def _class_rows(confusion: Confusion) -> Iterator[Sequence[Any]]:
             )
 
 
-def _table(header: list[str], rows: Iterable[Sequence[Any]]) -> str:
+def html_table(header: list[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Return a table, with its cells escaped."""
+
     def line(tag: str, cells: Sequence[Any]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(str(c))}</{tag}>" for c in cells) + "</tr>\n"
 
     return f"<table>\n{line('th', header)}{''.join(line('td', row) for row in rows)}</table>"
 
 
-def _image(name: str, figure: Any) -> str:
+def html_image(name: str, figure: Any) -> str:
+    """Return a figure as an embedded image."""
     picture = io.BytesIO()
     # Text stays text, so that the browser's fonts draw the scripts that matplotlib's lack.
     with (

@@ -1,4 +1,4 @@
-"""Train a classifier and save it.
+"""Train a classifier, or a recognizer of continuous recordings, and save it.
 
 Sequences get an HMM per class, and single vectors a Gaussian mixture. For sensor traces and
 recordings, --auto also chooses how to represent them, and is usually far more accurate.
@@ -9,11 +9,13 @@ examples:
   ssl-gmm-hmm train labeled/ --unlabeled-data more/ --n-states 8 -o words.npz
   ssl-gmm-hmm train flac/ --segments lab/ --segmental --criterion mmi -o phones.npz
   ssl-gmm-hmm train feats.scp --labels utt2label --dev dev.scp -o model.npz
+  ssl-gmm-hmm train wav/ --continuous --transcripts text --lexicon dict -o recognizer.npz
 """
 
 import argparse
 from typing import Any
 
+from .continuous.flags import TRAIN
 from .flags import (
     Flags,
     add_data_arguments,
@@ -86,6 +88,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--update", metavar="GROUPS", help="what MMI trains after the ML stage, such as means"
     )
+    parser.add_argument(
+        "--continuous", action="store_true", help="learn the tokens within whole recordings"
+    )
+    add_flags(parser, "with --continuous", TRAIN)
     add_scheduler_argument(parser)
     add_flags(parser, "model", MODEL)
     add_flags(parser, "training", TRAINING)
@@ -93,6 +99,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from .fitting import train
+    from . import fitting
+    from .continuous import training
 
+    train = training.train if training.is_wanted(args) else fitting.train
     train(args, typed(args, AUTO | MODEL | TRAINING))

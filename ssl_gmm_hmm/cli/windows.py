@@ -10,7 +10,7 @@ import sys
 IS_WINDOWS = os.name == "nt"
 
 # Only these arguments list files. In others, such as --columns 'mfcc*', a star has its own meaning.
-_PATH_LISTS = ("data", "unlabeled_data", "dev", "segments")
+_PATH_LISTS = ("data", "unlabeled_data", "dev", "segments", "transcripts")
 
 
 def expand_wildcards(args: argparse.Namespace) -> None:

@@ -1,11 +1,13 @@
-"""Measures of a classifier's quality, and plots of it."""
+"""Measures of a classifier's or a recognizer's quality, and plots of it."""
 
 from .metrics import Confusion, McNemar, confusion_matrix, error_rate, mcnemar, perplexity
 from .plots import plot_alignment, plot_alpha, plot_confusion, plot_history
+from .recognition import RecognitionErrors, recognition_errors
 
 __all__ = [
     "Confusion",
     "McNemar",
+    "RecognitionErrors",
     "confusion_matrix",
     "error_rate",
     "mcnemar",
@@ -14,4 +16,5 @@ __all__ = [
     "plot_alpha",
     "plot_confusion",
     "plot_history",
+    "recognition_errors",
 ]

@@ -1,0 +1,1 @@
+"""What the subcommands do with continuous recordings. Only `flags.py` may serve --help."""
