@@ -27,10 +27,7 @@ NEUTRAL: dict[str, Any] = {
     "SHARPNESS": 1,
     "SHARE_POWER": 1.0,
     "MAX_CUT": math.inf,
-    "HOPELESS_CUT": math.inf,
-    "MIN_AGREEMENT": -math.inf,
-    "CLEAN_GRAPH_Z_SCORE": -math.inf,
-    "GRAPH_Z_SCORE": -math.inf,
+    "GRAPH_Z_SCORE": 0.0,
     "SHARE_NOISE": 0.25,
     "SHARE_TOLERANCE": 1e-9,
     "ANNEALING": (1,) * 6,
@@ -51,10 +48,7 @@ CASES = [
     Case("Eye movements", 10, 2, 300),
 ]
 #: Guards act rarely, so they get a second part on data where the classes form poor clusters.
-GUARDS = [
-    *("HOPELESS_CUT", "MIN_AGREEMENT", "CLEAN_GRAPH_Z_SCORE", "GRAPH_Z_SCORE"),
-    *("MAX_GRAPH_WEIGHT", "EM_Z_SCORE"),
-]
+GUARDS = ["GRAPH_Z_SCORE", "MAX_GRAPH_WEIGHT", "EM_Z_SCORE"]
 HARD_CASES = [
     Case("Hillenbrand", 2, None, None, "skewed"),
     Case("Hillenbrand", 2, None, None, "unknown"),

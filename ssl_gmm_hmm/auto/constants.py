@@ -51,10 +51,9 @@ SHARE_POWER = 0.7  # A walk's density falls less than in proportion to the size 
 
 # The test of the graph. A cut is the weight of the edges between classes, relative to chance.
 MAX_CUT = 0.1  # Above this cut, the classes form no clusters.
-HOPELESS_CUT = 0.22  # Above this cut, a metric fitted to the propagated labels only flatters them.
-MIN_AGREEMENT = 0.3  # Below this Cohen's κ with the baseline, the clusters are not the classes.
-CLEAN_GRAPH_Z_SCORE = -1.0  # The graph may lag this far if its cut is half the baseline's or less,
-GRAPH_Z_SCORE = 1.5  # and must otherwise lead by this z-score.
+# On held-out labels, the graph may lag by this z-score if its cut is under half the baseline's,
+# and must otherwise lead by it.
+GRAPH_Z_SCORE = 1.5
 
 # The class shares of the unlabeled data.
 SHARE_SMOOTHING = 2.0  # These pseudo-counts keep the log share of an empty class finite.

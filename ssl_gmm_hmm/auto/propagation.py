@@ -27,8 +27,6 @@ def propagate_labels(
     graph = NeighborGraph.of(summaries.metric_from_labels(data.labels))
     P = _propagate(graph, data, predicted)
     for _ in range(constants.METRIC_ROUNDS):
-        if graph.cut(P.argmax(axis=1)) > constants.HOPELESS_CUT:
-            break
         graph = NeighborGraph.of(summaries.metric_from_posteriors(P))
         P = _propagate(graph, data, predicted)
     propagated = P.argmax(axis=1)
@@ -67,9 +65,6 @@ def _examine(
     evidence = f"the classes' borders cut {cut:.1%} as much of a neighbor graph as chance would"
     if cut > constants.MAX_CUT:
         return False, f"{evidence}, so the classes form no clusters"
-    agreement = _kappa(prior.P[~data.labeled].argmax(1), predicted[~data.labeled], prior.P.shape[1])
-    if agreement < constants.MIN_AGREEMENT:
-        return False, f"a neighbor graph's clusters hardly match the classes (κ = {agreement:.2f})"
     evidence += f", against {baseline_cut:.1%} for the labels' own model"
     z_score, alone = 0.0, baseline.config.score
     if alone is not None:
@@ -84,18 +79,11 @@ def _examine(
         chance = 1 - data.class_weights.max() / data.class_weights.sum()
         if score.error > chance / 2 + 0.5 / np.sqrt(len(score.losses)):
             return False, f"{evidence}, but clusters of one class each would give fewer errors"
-    needed = constants.CLEAN_GRAPH_Z_SCORE if cut < baseline_cut / 2 else constants.GRAPH_Z_SCORE
-    return z_score > needed, evidence
+    is_cleaner = cut < baseline_cut / 2
+    return z_score > (-1 if is_cleaner else 1) * constants.GRAPH_Z_SCORE, evidence
 
 
 def _held_out_scores(graph: NeighborGraph, data: Dataset, held_out: np.ndarray) -> np.ndarray:
     sources = _one_hot(data) * data.weights[:, None]
     sources[held_out] = 0
     return np.log(graph.spread(sources)[held_out])
-
-
-def _kappa(first: np.ndarray, second: np.ndarray, n_classes: int) -> float:
-    """Cohen's agreement beyond chance."""
-    shares = [np.bincount(labels, minlength=n_classes) / len(labels) for labels in (first, second)]
-    chance = shares[0] @ shares[1]
-    return float((np.mean(first == second) - chance) / max(1 - chance, 1e-12))

@@ -8,4 +8,4 @@ def test_every_ablated_constant_exists():
 
 def test_the_ablation_runs(data_dir, capsys):
     ablation.main(["--quick"])
-    assert "HOPELESS_CUT" in capsys.readouterr().out
+    assert "GRAPH_Z_SCORE" in capsys.readouterr().out
