@@ -22,8 +22,9 @@ _MOVE_Z_SCORE = 1.0  # A step must lower the held-out errors by this many standa
 
 
 def default_search(n_features: int) -> Search:
-    """Frames are far from independent, and more so with more dims; the LM's weight makes up."""
-    return Search(float(np.clip(n_features / 3, 1, 16)), 0.0)
+    """Frames are far from independent, and more so with more dims; both weights make up for it."""
+    weight = float(np.clip(n_features / 3, 1, 16))
+    return Search(weight, 1.5 * weight)
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class Decoding:
         if self.level == "states":
             return self.search.weighted(graph, graph.states)
         reported = (graph.states >= 0) & (graph.tokens >= 0)
-        units = self.model.state_class[graph.states]
+        units = self.grammar.vocabulary.plain_units[self.model.state_class[graph.states]]
         return self.search.weighted(graph, np.where(reported, units, -1))
 
     def _chunk(self, chunk: Chunk, recordings: Iterator[Recording]) -> list[Path | None]:

@@ -18,6 +18,7 @@ from ..training.loop import Trainer
 from ..training.settings import Settings, per_class
 from . import choices, initialization, self_training, speakers
 from .annotations import has_gaps, is_timed, tokens_of
+from .contexts import with_contexts
 from .graphs import Grammar
 from .held_out import hold_out
 from .language_model import Bigram
@@ -111,6 +112,10 @@ class Fit:
         unit_frames = self._initialize(training, vocabulary, n_states)
         validation = choices.Validation(held_out, trainer)
         if is_auto(settings.n_mix):
+            if found_contexts := with_contexts(self.system, training, unit_frames):
+                self.system, unit_frames = found_contexts
+                n_contexts = len(self.system.grammar.vocabulary.contexts)
+                self.choices["triphones"] = Choice(n_contexts, "these contexts are frequent")
             self.system, self.choices["n_mix"] = choices.grow(
                 self.system, training, unit_frames, validation
             )
@@ -136,9 +141,10 @@ class Fit:
         ):
             alpha = None if is_auto(settings.alpha) else settings.alpha
             self.system, transforms, self.choices["pool_labels"] = self_training.guarded(
-                self.system, training, unit_frames, alpha, is_auto(settings.n_mix), validation
+                self.system, training, alpha, is_auto(settings.n_mix), validation
             )
         self.recordings = replace(self.recordings, transforms=transforms)
+        vocabulary = self.system.grammar.vocabulary
         bigram = self.options.bigram(self.recordings, vocabulary)
         self.system = replace(self.system, grammar=Grammar(vocabulary, bigram, self.system.model))
 

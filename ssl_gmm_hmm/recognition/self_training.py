@@ -12,11 +12,14 @@ from . import speakers
 from .annotations import Annotation, Item, is_timed
 from .choices import Validation
 from .decoding import Path
+from .initialization import equal_parts
 from .recordings import Recordings
 from .system import System
 
-_ROUNDS = 6
-_STEPS = 2  # Steps of Baum-Welch on each round's pseudo-labels.
+_ROUNDS = 9  # Each decodes a batch, and takes a step of Baum-Welch on it and the annotations.
+_BATCH_FRAMES = 70_000  # A batch has at least so many unannotated frames, if there are as many.
+_MAX_BATCHES = 4
+_ROUNDS_PER_SIZE = 3
 _TRIAL_FRAMES = 500_000  # The rounds use this many unannotated frames; the last stage uses all.
 
 
@@ -49,30 +52,51 @@ def _annotation(path: Path, system: System) -> Annotation:
 
 
 def self_trained(
-    system: System,
-    recordings: Recordings,
-    unit_frames: np.ndarray,
-    alpha: float,
-    grows: bool,
-    trainer: Trainer,
+    system: System, recordings: Recordings, alpha: float, grows: bool, trainer: Trainer
 ) -> tuple[System, Recordings]:
-    """Decode and retrain in turns, with a model that grows to what all frames can carry."""
-    unit_frames = unit_frames * recordings.data.n_frames / unit_frames.sum()
+    """Decode and retrain in turns, with a model that grows to what a batch can carry.
+
+    A batch is decoded by a model of other recordings, which has not learned its errors by heart.
+    """
+    batches, size = _batches(recordings), int(np.median(mixture_sizes(system.model)))
     for number in range(_ROUNDS):
-        labeled = pseudo_annotated(system, recordings, alpha, trainer.n_jobs)
-        labeled = speakers.adapted(labeled, system.decoding(constrained=True), trainer.n_jobs)
-        recordings = replace(recordings, transforms=labeled.transforms)
-        if grows and number:
-            size = 2 * int(np.median(mixture_sizes(system.model)))
-            system = system.grown(size, unit_frames, trainer.seed) or system
-        system = system.trained(labeled, trainer, _STEPS)
+        batch = recordings.subset(recordings.annotated | (batches == number % (batches.max() + 1)))
+        batch = pseudo_annotated(system, batch, alpha, trainer.n_jobs)
+        batch = speakers.adapted(batch, system.decoding(constrained=True), trainer.n_jobs)
+        recordings = replace(recordings, transforms=batch.transforms)
+        if grows and number % _ROUNDS_PER_SIZE == 1:
+            size *= 2
+            system = system.grown(size, _unit_frames(system, batch), trainer.seed) or system
+        system = system.trained(batch, trainer, 1)
     return system, recordings
+
+
+def _batches(recordings: Recordings) -> np.ndarray:
+    """The batch of each recording. A speaker's recordings stay together."""
+    unknown = ~recordings.annotated
+    groups = np.cumsum(unknown) if recordings.speakers is None else recordings.speakers
+    names, codes = np.unique(groups[unknown], return_inverse=True)
+    n_frames, batches = recordings.data.lengths[unknown].sum(), np.zeros(len(recordings), int)
+    batches[unknown] = codes % max(min(n_frames // _BATCH_FRAMES, _MAX_BATCHES, len(names)), 1)
+    return batches
+
+
+def _unit_frames(system: System, recordings: Recordings) -> np.ndarray:
+    """Roughly the frames that the annotations give each class."""
+    n_states, frames = (
+        np.diff(system.model.state_offsets).tolist(),
+        np.zeros(system.model.n_classes),
+    )
+    for own, length in zip(recordings.annotations, recordings.data.lengths.tolist(), strict=True):
+        if own is not None:
+            for start, end, unit in equal_parts(own, length, system.grammar.vocabulary, n_states):
+                frames[unit] += end - start
+    return frames
 
 
 def guarded(
     system: System,
     recordings: Recordings,
-    unit_frames: np.ndarray,
     alpha: float | None,
     grows: bool,
     validation: Validation,
@@ -89,9 +113,7 @@ def guarded(
     sample = recordings.subset(
         np.setdiff1d(np.arange(len(recordings)), np.delete(unknown, np.s_[::step]))
     )
-    result, sample = self_trained(
-        system, sample, unit_frames, alpha or 1.0, grows, validation.trainer
-    )
+    result, sample = self_trained(system, sample, alpha or 1.0, grows, validation.trainer)
     if held_out is not None:
         alone = validation.errors(system, "the annotations alone")
         held_out = replace(held_out, transforms=sample.transforms)

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
 from ..io.annotations.lexicon import read_lexicon
 
 Lexicon = dict[Any, list[list[Any]]]
+Context = tuple[Any, Any, Any]  # A unit between its neighbors; None is the edge of the word.
 
-MAX_TOKENS = (
-    5000  # Decoding enters every token at every frame, so its time grows with their number.
-)
+MAX_TOKENS = 5000  # Decoding enters every token at every frame, so its time grows with them.
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,15 @@ class Vocabulary:
         The class that may come between tokens, and is not reported.
     lexicon : dict or None
         The pronunciations, also of words that are not among `tokens`. None makes each token a unit.
+    contexts : sequence of (left, unit, right)
+        What the last classes model. Their names in `units` are as in "K-AE+T" and "#-K+AE".
     """
 
     tokens: list[Any]
     units: list[Any]
     background: int | None
     lexicon: Lexicon | None
+    contexts: Sequence[Sequence[Any]] = ()
 
     @classmethod
     def of(
@@ -67,20 +71,37 @@ class Vocabulary:
 
     @cached_property
     def _unit_index(self) -> dict[Any, int]:
-        return {unit: index for index, unit in enumerate(self.units)}
+        n_plain = len(self.units) - len(self.contexts)
+        keys = [*self.units[:n_plain], *map(tuple, self.contexts)]
+        return {key: index for index, key in enumerate(keys)}
+
+    @cached_property
+    def plain_units(self) -> np.ndarray:
+        """For each class, the class of its unit without a context."""
+        copies = [self._unit_index[unit] for _, unit, _ in self.contexts]
+        return np.array([*range(len(self.units) - len(copies)), *copies])
+
+    def with_contexts(self, contexts: list[Context]) -> Self:
+        """This vocabulary with a further class for each of `contexts`."""
+        names = [f"{left or '#'}-{unit}+{right or '#'}" for left, unit, right in contexts]
+        return replace(self, units=self.units + names, contexts=[list(own) for own in contexts])
 
     def pronunciations(self, token: Any) -> list[list[int]]:
         """The classes of each variant of a token that has a model for all its units."""
-        spellings, known = (
-            [[token]] if self.lexicon is None else self.lexicon[token],
-            self._unit_index,
-        )
-        return [[known[unit] for unit in own] for own in spellings if set(own) <= known.keys()]
+        known = self._unit_index
+        if self.lexicon is None:
+            return [[known[token]]] if token in known else []
+        return [
+            [known.get(context, known[context[1]]) for context in in_context(spelling)]
+            for spelling in self.lexicon[token]
+            if set(spelling) <= known.keys()
+        ]
 
     def relisted(self, lexicon: Lexicon | None, listed: Collection[Any] | None) -> Self:
         """The words of another lexicon or language model that these units can spell."""
         if lexicon is None:
-            tokens = [unit for index, unit in enumerate(self.units) if index != self.background]
+            plain = self.units[: len(self.units) - len(self.contexts)]
+            tokens = [unit for index, unit in enumerate(plain) if index != self.background]
             return replace(self, tokens=tokens, lexicon=None)
         other, words = replace(self, lexicon=lexicon), _decodable(lexicon, listed)
         if not words and self.lexicon is not None:
@@ -101,6 +122,11 @@ class Vocabulary:
             units = {unit for word in untrained for unit in self.lexicon[word][0]} - set(self.units)
             raise ValueError(f"the model lacks the units {sorted(units, key=str)} of {untrained}")
         return replace(self, tokens=self.tokens + sorted_labels(new))
+
+
+def in_context(spelling: Sequence[Any]) -> Iterable[Context]:
+    """Each unit of a pronunciation with its neighbors."""
+    return zip([None, *spelling[:-1]], spelling, [*spelling[1:], None], strict=True)
 
 
 def load_lexicon(given: Any) -> Lexicon | None:
