@@ -457,7 +457,8 @@ class Recognizer(BaseEstimator):
         if start is None:
             return
         model, words = start.model, start.grammar.vocabulary
-        sizes = dict(zip(words.units, np.diff(model.state_offsets).tolist(), strict=True))
+        n_states = np.diff(model.state_offsets).tolist()
+        sizes = {words.units[unit]: n_states[unit] for unit in words.plain_units}
         sizes.pop(None if words.background is None else words.units[words.background], None)
         agrees = {
             "n_states": sizes == self.n_states or all(n == self.n_states for n in sizes.values()),
