@@ -103,7 +103,9 @@ def train_on_summaries(chosen: Representation, trainer: Trainer) -> Outcome:
     assert vectors is not None
     model = summary_model(vectors.frames, len(vectors.classes))
     with use_cluster(None):
-        outcome = replace(trainer, max_iter=0).run(model, vectors, ML(), EM(), Prior())
+        outcome = replace(trainer, max_iter=0, verbose=False).run(
+            model, vectors, ML(), EM(), Prior()
+        )
     # Leave-one-out summaries are held out already, and need no correction.
     held_out = HeldOut.of(model, vectors, None, trainer.n_jobs)
     error = expected_error(chosen.score, None, vectors.class_weights)

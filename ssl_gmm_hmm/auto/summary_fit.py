@@ -99,7 +99,7 @@ def fit_summary(
                 share, ridge, duals, scores, misses = best(False)
         choices["pool_labels"] = Choice("self-training" if self_training else "none", reason)
     targets = "pseudo-labels" if self_training else "labels"
-    reason = f"the rest is filters; leave-one-out scores miss of the {targets}' variance {misses}"
+    reason = f"the rest is filters; the {targets}' unexplained leave-one-out variance is {misses}"
     choices |= {"template_share": Choice(share, reason), "ridge_penalty": penalty}
     transform = features.transform(share, duals)
     vectors = np.c_[scores, transform.novelty(features.values)]
@@ -138,7 +138,7 @@ def _penalty(
         scores = replace(ridge, penalties=penalty / weights).from_labels(labels)[1]
         misses[penalty] = unexplained(ridge.indicators(labels), scores)
     listed = ", ".join(f"{miss:.1%} at {penalty:g}" for penalty, miss in sorted(misses.items()))
-    reason = f"leave-one-out scores miss of the labels' variance {listed}"
+    reason = f"the labels' unexplained leave-one-out variance is {listed}"
     return Choice(min(misses, key=misses.__getitem__), reason)
 
 

@@ -9,7 +9,14 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from ssl_gmm_hmm import Dataset, HMMClassifier, ShardedDataset, load, use_cluster
+from ssl_gmm_hmm import (
+    Dataset,
+    HMMClassifier,
+    SequenceClassifier,
+    ShardedDataset,
+    load,
+    use_cluster,
+)
 from ssl_gmm_hmm.compute.cluster import Cluster
 from ssl_gmm_hmm.models import Topology
 from ssl_gmm_hmm.optimizers import CG
@@ -46,6 +53,14 @@ def test_training_gives_the_model_of_one_process(client, disk, training):
     here = classifier(**training | {"max_iter": 2}).fit(DATA)
     assert_same_model(there.model_, here.model_)
     np.testing.assert_array_equal(there.transduction_, here.transduction_)
+
+
+@pytest.mark.parametrize("representation", ["summary", "frames"])
+def test_a_fitted_transform_runs_on_the_workers(client, disk, representation):
+    clf = SequenceClassifier(representation=representation, random_state=0)
+    with use_cluster(client):
+        there = clf.fit(disk).log_likelihood(disk)
+    np.testing.assert_allclose(there, clf.log_likelihood(disk), rtol=1e-5)
 
 
 def test_a_whole_fit_by_address_leaves_nothing_of_the_cluster(client, tmp_path):
