@@ -23,6 +23,7 @@ FRONT_END: dict[str, dict[str, Any]] = {
         "action": argparse.BooleanOptionalAction,
         "help": "subtract each frame's mean sample (on)",
     },
+    "spectrum": {"choices": ["power", "magnitude"], "help": "what the filters sum (power)"},
     "normalize": {
         "choices": ["none", "mean", "mean-variance"],
         "help": "over each recording (none)",

@@ -20,6 +20,7 @@ def mel_energies(
     n_filters: int,
     preemphasis: float,
     remove_dc: bool,
+    spectrum: str = "power",
 ) -> tuple[np.ndarray, np.ndarray]:
     """Compute each frame's mel filterbank energies and its log energy.
 
@@ -30,7 +31,7 @@ def mel_energies(
     sample_rate : int
     window, hop : int
         The frame length and the frame shift, in samples.
-    n_filters, preemphasis, remove_dc
+    n_filters, preemphasis, remove_dc, spectrum
         As in `FrontEnd`.
 
     Returns
@@ -42,7 +43,7 @@ def mel_energies(
     options = knf.FbankOptions()
     options.use_energy, options.use_log_fbank, options.energy_floor = True, False, 1.0
     options.mel_opts.num_bins, options.mel_opts.low_freq = n_filters, 0.0
-    options.mel_opts.htk_mode = True
+    options.mel_opts.htk_mode, options.use_power = True, spectrum == "power"
     framing = options.frame_opts
     framing.samp_freq, framing.dither, framing.window_type = sample_rate, 0.0, "hamming"
     framing.preemph_coeff, framing.remove_dc_offset = preemphasis, remove_dc

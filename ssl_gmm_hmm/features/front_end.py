@@ -17,6 +17,7 @@ _VERSION = 1
 _CHOICES = {
     "kind": ("mfcc", "plp", "fbank", "stored", "encoder"),
     "energy": ("log", "c0", "none"),
+    "spectrum": ("power", "magnitude"),
     "normalize": ("none", "mean", "mean-variance"),
 }
 _RANGES: dict[str, tuple[Any, float, float]] = {
@@ -32,7 +33,7 @@ _RANGES: dict[str, tuple[Any, float, float]] = {
 }
 # These are recorded only when in use, so that a record without them equals that of an old file.
 _AUDIO_ONLY = ("trim_silence", "normalize_gain", "encoder", "encoder_layer", "encoder_checksum")
-_FILTERBANK_ONLY = ("n_filters", "n_ceps", "energy", "preemphasis", "remove_dc")
+_FILTERBANK_ONLY = ("n_filters", "n_ceps", "energy", "preemphasis", "remove_dc", "spectrum")
 _NORMAL_LEVEL = 0.1  # The root mean square of the loudest stretch, after gain normalization.
 
 
@@ -59,6 +60,8 @@ class FrontEnd:
         The coefficient of the first-order pre-emphasis filter; 0 turns it off.
     remove_dc : bool
         Subtract each frame's mean sample.
+    spectrum : {"power", "magnitude"}
+        What the filters sum. HTK's default, ``USEPOWER = F``, is the magnitude.
     normalize : {"none", "mean", "mean-variance"}
         Over each whole recording, before deltas are added and segments are cut.
     deltas : int, optional
@@ -102,6 +105,7 @@ class FrontEnd:
     energy: str = "log"
     preemphasis: float = 0.97
     remove_dc: bool = True
+    spectrum: str = "power"
     normalize: str = "none"
     deltas: int | None = None
     segmental: bool = False
@@ -264,6 +268,7 @@ class FrontEnd:
             folder, settings["encoder_layer"] = self._encoder_folder_and_layer()
             settings["encoder_checksum"] = encoder_files.checksum(folder)
         unused = [name for name in _AUDIO_ONLY if not settings[name]]
+        unused += ["spectrum"] if self.spectrum == "power" else []
         unused += _FILTERBANK_ONLY if self.encoder else ()
         return {name: value for name, value in settings.items() if name not in unused}
 
@@ -332,6 +337,7 @@ class FrontEnd:
             n_filters=self.n_filters,
             preemphasis=self.preemphasis,
             remove_dc=self.remove_dc,
+            spectrum=self.spectrum,
         )
         if self.kind == "plp":
             coefficients = cepstra.plp(energies, self.n_ceps, rate)

@@ -151,6 +151,7 @@ def differences(asked: FrontEnd, recorded: FrontEnd) -> str:
     for name in ("trim_silence", "normalize_gain"):  # A record leaves these out if they are off.
         if (value := getattr(asked, name)) is not None:
             ours[name], theirs[name] = value, name in theirs
+    ours["spectrum"], theirs["spectrum"] = asked.spectrum, recorded.spectrum
     shared = [name for name in ours if name in theirs]
     return ", ".join(f"{k}={theirs[k]} and not {ours[k]}" for k in shared if ours[k] != theirs[k])
 

@@ -1,5 +1,6 @@
 import json
 import shutil
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -87,7 +88,8 @@ def test_export_and_import_with_a_lexicon(run, songs):
     run("export m.npz -o hmmdefs --kind MFCC_E")
     song(Path("new/a.wav"), ["hi", "lo", "mid", "hi"], 0, pause=0)
     put(Path("dict"), "DOWN hi lo\nUP mid hi background\n")
-    run("import hmmdefs --lexicon dict --background background --sample-rate 8000 -o w.npz")
+    ours = "--sample-rate 8000 --n-filters 23 --spectrum power --remove-dc"
+    run(f"import hmmdefs --lexicon dict {ours} -o w.npz")
     assert run("decode w.npz new/a.wav --to text").out == "a DOWN UP\n"
     put(Path("new/a.txt"), "Down, up!")
     run("align w.npz new/a.wav --units -o a.TextGrid")
@@ -149,3 +151,22 @@ def test_a_warm_start_from_a_classifier(run, songs):
         in run(f"train songs --continuous --warm-start c.npz {flags} -o n.npz").err
     )
     assert run("decode n.npz new/b.wav --deltas 0 --to text").out == "b mid hi\n"
+
+
+def test_htks_phone_models_align_speech(run, data_dir):
+    with tarfile.open(data_dir / "cmu-arctic/slt.tar.gz") as archive:
+        member = next(m for m in archive if m.name.endswith("arctic_a0001.flac"))
+        Path("a.flac").write_bytes(archive.extractfile(member).read())
+    words = "AUTHOR AO1 TH ER0,OF AH1 V,THE DH AH0,DANGER D EY1 N JH ER0,TRAIL T R EY1 L"
+    words += ",PHILIP F IH1 L AH0 P,STEELS S T IY1 L Z,ETC EH2 T S EH1 T ER0 AH0"
+    put(Path("dict"), "".join(f"{word} sp\n" for word in words.split(",")))
+    put(Path("a.txt"), " ".join(word.split()[0] for word in words.split(",")))
+    folder = (data_dir / "formats/htk-model").as_posix()
+    command = f"import '{folder}/macros' '{folder}/hmmdefs.gz' --lexicon dict -o m.npz"
+    run(command)
+    result = run("align m.npz a.flac")
+    published = [0.618, 0.768, 0.856, 1.224]
+    assert [float(row["end"]) for row in result.rows[:4]] == pytest.approx(published, abs=0.025)
+    assert "warning" not in result.err
+    run(f"{command} --spectrum power")
+    assert "check the front end" in run("align m.npz a.flac").err

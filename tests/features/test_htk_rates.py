@@ -9,11 +9,11 @@ from ssl_gmm_hmm.features import FrontEnd
 SAMPLES = lfilter([1], [1, -1.6, 0.9], np.random.default_rng(0).normal(0, 0.01, 20000))
 
 
-def textbook_mfcc(window, hop, filter_rate):
+def textbook_mfcc(window, hop, filter_rate, exponent=2):
     """Cepstra 1 to 12 by the HTK Book, with the filters placed for `filter_rate`."""
     frames = np.lib.stride_tricks.sliding_window_view(SAMPLES * 32768, window)[::hop]
     size = 1 << (window - 1).bit_length()
-    power = np.abs(np.fft.rfft(frames * np.hamming(window), size)) ** 2
+    power = np.abs(np.fft.rfft(frames * np.hamming(window), size)) ** exponent
     mel = np.log1p(np.fft.rfftfreq(size, 1 / filter_rate) / 700)
     filters = np.maximum(0, 1 - np.abs(mel[:, None] * 24 / mel[-1] - np.arange(1, 24)))
     order = np.arange(1, 13)
@@ -34,3 +34,12 @@ def test_the_truncated_period_explains_the_difference(rate):
     print(f"{rate}: {np.abs(ours(rate) - htk).max():.3f}, mimicked {np.abs(mimic - htk).max():.3f}")
     assert (np.abs(ours(rate) - htk).max() > 0.03) == (htk_rate != rate)
     np.testing.assert_allclose(mimic, htk, atol=5e-3)
+
+
+def test_the_magnitude_spectrum_is_htks_and_is_recorded_only_if_used():
+    plain = {"energy": "none", "deltas": 0, "preemphasis": 0, "remove_dc": False}
+    front_end = FrontEnd(**plain, spectrum="magnitude")
+    expected = textbook_mfcc(400, 160, 16000, exponent=1)
+    np.testing.assert_allclose(front_end.frames(SAMPLES, 16000), expected, atol=5e-3)
+    assert FrontEnd.from_dict(front_end.to_dict()) == front_end
+    assert "spectrum" not in FrontEnd().to_dict()

@@ -67,7 +67,7 @@ def _in_units(
 
 
 def _front_end(args: argparse.Namespace, kind: str, n_dims: int) -> FrontEnd | None:
-    """The typed front end, completed by what HTK's parameter kind says."""
+    """The typed front end, completed by HTK's parameter kind and by HTK's defaults."""
     base, *qualifiers = kind.split("_")
     if base not in _KINDS or {"E", "0"} <= {*qualifiers} or hasattr(args, "encoder"):
         return typed_front_end(args)
@@ -77,18 +77,22 @@ def _front_end(args: argparse.Namespace, kind: str, n_dims: int) -> FrontEnd | N
     implied = {
         "features": _KINDS[base],
         "sample_rate": 16000,
+        "n_filters": 20,
+        "remove_dc": False,
+        "spectrum": "power" if base == "PLP" else "magnitude",
         "energy": energy,
         "deltas": deltas,
         "normalize": "mean" if "Z" in qualifiers else "none",
         size: n_dims // (deltas + 1) - (energy != "none"),
     }
     settings: dict[str, Any] = implied | typed(args, FRONT_END)
-    if settings.get("n_ceps", 0) >= settings.get("n_filters", FrontEnd.n_filters):
+    if settings.get("n_ceps", 0) >= settings["n_filters"]:
         return typed_front_end(args)
     front_end = typed_front_end(argparse.Namespace(**settings))
     assert front_end is not None
     tell(
         f"note: audio will become {kind} at {front_end.sample_rate} Hz with {front_end.n_filters} "
-        "filters; the front end's flags must match HTK's configuration"
+        f"filters on the {front_end.spectrum} spectrum; if HTK's configuration differs, give the "
+        "front end's flags"
     )
     return front_end
