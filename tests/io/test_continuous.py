@@ -133,6 +133,7 @@ def test_stored_features_keep_the_times_of_their_audio(here):
         ("time_ms", lambda i: 500 * i),
         ("timestamp", lambda i: 1700000000000 + 500 * i),
         ("when", lambda i: f"2024-05-31 13:59:{i / 2:04.1f}"),
+        ("date", lambda i: f"2024-05-31T13:59:{i / 2:06.3f}Z"),
         ("time", lambda i: f"13:59:{i // 2:02}"),
     ],
 )
@@ -193,3 +194,13 @@ def test_spellings_of_a_label(here, caplog):
     rows = "x,label\n0.5,café\n0.1,cafe\u0301\n0.7,Café\n"
     assert read_recordings(put(here / "t.csv", rows)).y == [[(0, 2, "café"), (2, 3, "Café")]]
     assert "'Café', 'café' are different tokens" in caplog.text
+
+
+def test_what_has_no_effect_is_named(here, caplog):
+    trained = read_recordings("wav", speakers=put(here / "utt2spk", "a s\nb t\n")).data
+    ctm = put(here / "s.ctm", "a 1 0.1 0.2 x\n")
+    assert (
+        read_recordings([], unlabeled_data="wav", segments=ctm, tier=1, like=trained).y[0] is None
+    )
+    for note in "trained with --speakers", "are not used for these", "on these data: --tier":
+        assert note in caplog.text

@@ -28,6 +28,8 @@ from .sources import (
 )
 from .utterances import cut_utterances, with_distinct_ids
 
+_IN_A_FILE = "(a file)"  # What a model remembers of speakers that no column or folder names.
+
 
 class Recordings(NamedTuple):
     """What `read_recordings` returns.
@@ -124,7 +126,7 @@ def read_recordings(
     schema = Schema.start(options | {"segments": "none"}, front_end, like, auto)
     given = schema.given - {"segments"}
     by_name = None if is_file or not speakers else str(speakers)
-    schema = _with_findings(schema, gaps, frame_rate, by_name)
+    schema = _with_findings(schema, gaps, frame_rate, _IN_A_FILE if is_file else by_name)
     pipeline = RecordingPipeline(schema, frame_rate, files.all(), n_jobs, verbose)
     parts = list(pipeline.recordings(inputs, more))
     schema, notes = pipeline.schema, pipeline.notes

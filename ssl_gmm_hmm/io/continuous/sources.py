@@ -86,6 +86,8 @@ def find_annotations(
             if found.setdefault(index, labels) is not labels:
                 message = "of several annotations for {}, the first counts, and segments come first"
                 notes.collect(message, recordings[index].id)
+    if any(sources) and all(recordings[i].unlabeled for source in sources for i in source):
+        notes.tell("the labels in --segments and --transcripts are not used for these recordings")
     found = {index: labels for index, labels in found.items() if not recordings[index].unlabeled}
     lacking = {i for i, facts in enumerate(recordings) if i not in found and not facts.unlabeled}
     if files.look_beside:
@@ -113,6 +115,8 @@ def find_speakers(
     if not any(names):
         if typed or file:
             raise ValueError(f"--speakers {typed or file} is no file of speakers, and no column")
+        if schema.findings.get("speakers"):
+            notes.tell("the model was trained with --speakers; without them it does not adapt")
         return None
     if lacking := [facts.id for facts, name in zip(recordings, names, strict=True) if not name]:
         notes.tell(

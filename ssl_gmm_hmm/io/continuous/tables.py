@@ -1,5 +1,6 @@
 """Tables whose rows are the frames of recordings, with a clock and a label per frame."""
 
+import re
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
@@ -25,6 +26,7 @@ from .timing import clock_times
 
 _COUNTS_FRAMES = {"frame", "step", "timestep", "number", "num", "count", "tick", "ticks"}
 _YEAR_2000, _YEAR_2100 = 9.4e8, 4.1e9  # In seconds since 1970.
+_ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
 _UNITS = SECONDS_PER_UNIT | {"micros": 1e-6, "nanos": 1e-9, "h": 3600.0, "hours": 3600.0}
 
 
@@ -84,9 +86,13 @@ def _roles(
 def _only_text_column(table: TextTable, names: list[str]) -> str | None:
     if usual.first_named(names, usual.LABEL):
         return None
-    text = [n for n in names if not (table.is_numeric(n) or clocks.holds_dates(table, n))]
+    text = [n for n in names if not (table.is_numeric(n) or _holds_dates(table, n))]
     text = [n for n in text if not (usual.names_an_id(n) or usual.is_known(n))]
     return text[0] if len(text) == 1 and len({*table.cells(text[0])}) > 1 else None
+
+
+def _holds_dates(table: TextTable, name: str) -> bool:
+    return bool(_ISO_MOMENT.match(table.sample(name)[0])) or clocks.holds_dates(table, name)
 
 
 def _runs(labels: np.ndarray) -> Annotation:
@@ -106,7 +112,7 @@ def _clock_column(table: TextTable, roles: Roles) -> str | None:
         name
         for name in names
         if (usual.names_time(name) or usual.mentions_time(name)) and table.is_numeric(name)
-    ] + [name for name in names if not table.is_numeric(name) and clocks.holds_dates(table, name)]
+    ] + [name for name in names if not table.is_numeric(name) and _holds_dates(table, name)]
     # A clock that states its unit is the safest, and a date without a time of day the least so.
     names.sort(key=lambda n: (_UNITS.keys().isdisjoint(usual.words(n)), -len({*table.sample(n)})))
     return next(iter(names), None)
