@@ -16,6 +16,7 @@ from ..training.adaptation import TAU, Trimmed
 from ..training.history import Choice, Outcome
 from ..training.loop import Trainer
 from ..training.settings import Settings
+from .constants import MIN_UNLABELED
 from .cross_validation import Score
 from .held_out import Training
 from .subsample import draw_sample
@@ -25,7 +26,7 @@ _SEQUENCES = 500  # At most about so many sequences are scored, whatever the siz
 _VALUES = 8_000_000  # The same for frames × dims.
 _ENOUGH_TO_REPLACE = 50  # Fewer sequences, or labels, leave an earlier calibration as it is.
 _CUT_FACTOR = 1.6  # Fitted on the development corpora that docs/probabilities.md lists.
-_GRAPH_LABELS = 10.0  # The number of held-out labels that the guess from a graph is worth.
+_UNLABELED_WORTH = 10.0  # The number of held-out labels that a guess from unlabeled data is worth.
 _NEGLIGIBLE = 0.01  # A smaller class posterior is not worth a backward pass.
 
 
@@ -79,6 +80,16 @@ class HeldOut:
         wrong = (self.joint.argmax(axis=1) != self.sample.labels)[used]
         rate = float(np.average(wrong, weights=self.weights[used]))
         return smoothed_error(rate, int(used.sum()), chance_error(self.model.priors.values) / 2, 1)
+
+    def near_borders(self) -> float | None:
+        """The share of the sequences with less than half the median margin: a guess at the error.
+
+        It suits scores of a fixed range, and needs a fair number of unlabeled sequences.
+        """
+        if (~self.sample.labeled).sum() < MIN_UNLABELED or self.model.n_classes < 2:
+            return None
+        margins = np.diff(np.sort(self.joint, axis=1)[:, -2:], axis=1)
+        return float((margins < np.median(margins) / 2).sum() + 1) / (len(margins) + 2)
 
     def posterior_frames(self, error: float) -> float | None:
         """The scale at which the mean confidence is 1 − `error`, or None for Bayes' rule."""
@@ -161,16 +172,16 @@ def calibrated(
 
 
 def expected_error(
-    score: Score | None, from_graph: float | None, class_sizes: np.ndarray
+    score: Score | None, from_unlabeled: float | None, class_sizes: np.ndarray
 ) -> Choice:
-    """An estimate of the error on new data, from cross-validation and from a neighbor graph.
+    """An estimate of the error on new data, from cross-validation and from unlabeled data.
 
     A handful of labels without an error does not mean an error rate of 0, so the `score` is
-    smoothed: toward the graph's estimate, or else toward half the error of chance.
+    smoothed: toward the guess `from_unlabeled`, or else toward half the error of chance.
     """
     guess, worth, source = chance_error(class_sizes) / 2, 1.0, "half the error of chance"
-    if from_graph is not None:
-        guess, worth, source = from_graph, _GRAPH_LABELS, "a neighbor graph's borders"
+    if from_unlabeled is not None:
+        guess, worth, source = from_unlabeled, _UNLABELED_WORTH, "the unlabeled data's borders"
     if score is None:
         return Choice(round(guess, 4), f"not measured on labels, but guessed from {source}")
     n_labels = len(score.losses)

@@ -108,7 +108,7 @@ def train_on_summaries(chosen: Representation, trainer: Trainer) -> Outcome:
         )
     # Leave-one-out summaries are held out already, and need no correction.
     held_out = HeldOut.of(model, vectors, None, trainer.n_jobs)
-    error = expected_error(chosen.score, None, vectors.class_weights)
+    error = expected_error(chosen.score, held_out.near_borders(), vectors.class_weights)
     calibration = held_out.calibration(held_out.posterior_frames(error.value), Calibration())
     choices = chosen.choices | {"expected_error": error}
     return replace(outcome, converged=True, choices=choices, calibration=calibration)

@@ -7,7 +7,14 @@ from scipy.special import softmax
 from scipy.stats import kstest
 from sklearn.datasets import load_digits
 
-from ssl_gmm_hmm import Dataset, GMMClassifier, HMMClassifier, ShardedDataset, load
+from ssl_gmm_hmm import (
+    Dataset,
+    GMMClassifier,
+    HMMClassifier,
+    SequenceClassifier,
+    ShardedDataset,
+    load,
+)
 from ssl_gmm_hmm.auto.held_out import Training
 from ssl_gmm_hmm.embedding import Stream
 from ssl_gmm_hmm.evaluation import perplexity
@@ -167,3 +174,35 @@ def test_a_damaged_calibration_is_refused(trained, name, value):
     arrays = trained._calibration.arrays | {f"calibration.{name}": value}
     with pytest.raises(ValueError, match="calibration"):
         Calibration.from_arrays({k: v for k, v in arrays.items() if v is not None}, trained.model_)
+
+
+def test_missing_values_do_not_make_a_sequence_untypical():
+    rng, unit = np.random.default_rng(0), np.array([1e-3, 1, 1e3])
+
+    def gappy(n, seed, shift=0.0):
+        X, y = sequences(n, seed=seed, hidden=0, gap=3)
+        return [np.where(rng.random(x.shape) < 0.2, np.nan, (x + shift) * unit) for x in X], y
+
+    clf = HMMClassifier(3, criterion="ml", missing="marginalize").fit(*gappy(150, 0))
+    whole = [x * unit for x in sequences(300, seed=1, gap=3)[0]]
+    assert clf.typicality(gappy(300, 1)[0]).mean() == pytest.approx(0.5, abs=0.07)
+    assert 0.43 < clf.typicality(whole).mean() < 0.65
+    shifted = gappy(200, 2, shift=1)[0]
+    assert (
+        clf.typicality(shifted).mean() < 0.15 < 0.4 < clf.adapt(shifted).typicality(shifted).mean()
+    )
+
+
+def test_raw_series_get_typicality_and_keep_it(tmp_path):
+    rng, time = np.random.default_rng(0), np.linspace(0, 1, 60)[:, None]
+
+    def waves(speeds):
+        return [np.sin(s * time + rng.uniform(0, 6)) + rng.normal(0, 0.2, (60, 1)) for s in speeds]
+
+    clf = SequenceClassifier(random_state=0).fit(waves([10, 25] * 30), [0, 1] * 3 + [-1] * 54)
+    clf.save(tmp_path / "m.npz")
+    new, others = waves([10, 25] * 50), [*waves([60] * 5), *rng.normal(size=(5, 60, 1))]
+    for each in (clf, load(tmp_path / "m.npz"), clf.adapt(new), copy.copy(clf).calibrate(new)):
+        assert each.typicality(new).mean() == pytest.approx(0.5, abs=0.12)
+        assert each.typicality(others).max() < 0.05
+        assert 0.9 < each.predict_proba(new).max(axis=1).mean() < 0.999
