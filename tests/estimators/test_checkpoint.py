@@ -267,6 +267,16 @@ def test_version_1_resumes_a_criterion_that_has_gained_an_option(path):
     assert clf.history_[-1].objective > stored[-1].objective
 
 
+def test_version_2_resumes_among_the_trials(path):
+    shutil.copy(RELEASED / "v2-checkpoint.npz", path)
+    X = (np.arange(12 * 6 * 2).reshape(12, 6, 2) ** 2 % 17).astype(float)
+    clf = HMMClassifier(2, max_iter=4, random_state=0)
+    assert load(path).classes_.tolist() == [0, 1]
+    resumed = clone(clf).fit(X, [0, 1] * 6, checkpoint=path)
+    expected = clf.fit(X, [0, 1] * 6).log_likelihood(X)
+    assert resumed.log_likelihood(X) == pytest.approx(expected)
+
+
 def moons():
     X, truth = make_moons(200, noise=0.06, random_state=0)
     return Dataset(X, np.where(np.arange(200) < 10, truth, -1))
