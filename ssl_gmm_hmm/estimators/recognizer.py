@@ -3,7 +3,7 @@
 import copy
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
@@ -15,31 +15,33 @@ from .._checks import check_choice, check_flag, check_integer, check_number, is_
 from ..compute.threads import count_threads
 from ..criteria import Criterion
 from ..data import Dataset
-from ..data.frames import check_finite
 from ..data.joining import check_front_end
+from ..features.local_filters import LocalTransform
 from ..io.annotations.arpa import read_arpa
 from ..models.units import UnitModel
 from ..optimizers import Optimizer
 from ..recognition import speakers as adaptation
-from ..recognition.annotations import read_annotation, tokens_of
+from ..recognition.annotations import tokens_of
 from ..recognition.choices import default_search
 from ..recognition.graphs import Grammar
 from ..recognition.language_model import Bigram
 from ..recognition.procedure import Fit, Options
-from ..recognition.recordings import Recordings
+from ..recognition.repeats import may_repeat, with_repeats_joined
+from ..recognition.representation import Representation, choose_representation
 from ..recognition.scoring import count_token_errors
+from ..recognition.steps import path_in_frames
 from ..recognition.system import System
 from ..recognition.vocabulary import Vocabulary, load_lexicon
 from ..training.history import Choice, Iteration, Outcome
 from ..training.loop import TOL, Trainer
 from ..training.progress import Progress
 from ..training.settings import Settings
-from ..training.warm_start import refusal
 from .base import warn_about
 from .checkpoint import Checkpoint, identify
-from .classifiers import GMMClassifier, HMMClassifier, as_column
+from .classifiers import GMMClassifier, HMMClassifier
 from .prediction import draw_seed
 from .recognizer_file import write_recognizer
+from .recognizer_inputs import as_dataset, as_recordings, check_sizes
 
 Segment = tuple[int, int, Any, float]
 
@@ -79,6 +81,7 @@ class Recognizer(BaseEstimator):
         Decoding drops paths that score this far below the best. By default it follows `lm_weight`.
     representation : "auto" or None, default "auto"
         Whether raw series, such as those of sensors, may get a fitted transform of their frames.
+        It is kept if it clearly lowers the held-out errors. Times stay in the given frames.
     missing : {"error", "marginalize"}, default "error"
         Whether NaN in the frames is refused, or marginalized exactly as a missing value.
     max_iter : int, default 10
@@ -193,6 +196,7 @@ class Recognizer(BaseEstimator):
         HMMClassifier
         """
         check_is_fitted(self)
+        self._refuse_transform("a classifier or an exported model")
         classifier = HMMClassifier.from_model(
             self.model_.with_exit_weights, self.units_, missing=self.missing
         )
@@ -232,19 +236,19 @@ class Recognizer(BaseEstimator):
         warm = self.warm_start and hasattr(self, "model_")
         options, trainer = self._options(), self._trainer()
         start = self._current() if warm else None
-        data = self._new_data(X) if warm else self._dataset(X)
-        self._check_sizes(options.settings, data, start)
-        recordings = _recordings(data, y, speakers)
-        mean = self._mean if warm else None
-        if speakers is not None:
-            mean = self._mean if warm else adaptation.mean_frame(recordings)
-            recordings = adaptation.normalized(recordings, mean)
+        data = self._new_data(X) if warm else as_dataset(X, self.missing)
+        check_sizes(self, data, start)
+        recordings = as_recordings(data, y, speakers)
+        mean, chosen = (self._mean, self._representation) if warm else (None, Representation())
+        joins = options.lexicon is None and not may_repeat(recordings.annotations)
+        joins &= not warm or self._joins_repeats
         names = getattr(self, "feature_names_in_", None) if warm else data.feature_names
         front_end = self.front_end_ if warm else data.front_end
 
         def fitted(outcome: Outcome) -> Recognizer:
             other, system = copy.copy(self), fit.system.with_model(outcome.model)
-            other._keep(system, replace(outcome, choices=fit.choices), names, front_end, mean)
+            outcome = replace(outcome, choices=fit.choices | chosen.choices)
+            other._keep(system, outcome, names, front_end, mean, chosen.transform, joins)
             other.origin_ = self.origin_ if warm else None
             return other
 
@@ -256,7 +260,13 @@ class Recognizer(BaseEstimator):
             file = Checkpoint(checkpoint, identity, trainer.seed, write_recognizer)
             progress, trials = file.progress(fitted)
             trainer = replace(trainer, seed=file.seed, trials=trials)
-        fit = Fit(recordings, options, replace(trainer, progress=progress))
+        if self.representation is not None and not warm:
+            chosen = choose_representation(recordings, options, trainer)
+        recordings = chosen.apply(recordings, trainer.n_jobs)
+        if speakers is not None:
+            mean = mean if warm else adaptation.mean_frame(recordings)
+            recordings = adaptation.normalized(recordings, mean)
+        fit = Fit(recordings, chosen.settled(options), replace(trainer, progress=progress))
         try:
             result = fitted(outcome := fit.run(start))
         except KeyboardInterrupt:
@@ -336,7 +346,7 @@ class Recognizer(BaseEstimator):
             It is below 0 if there are more errors than tokens.
         """
         data = self._new_data(X)
-        annotations = _recordings(data, y, None).annotations
+        annotations = as_recordings(data, y, None).annotations
         if not (n_tokens := sum(len(tokens_of(own)) for own in annotations)):
             raise ValueError("y has no token to score")
         paths = zip(annotations, self._paths(data, None, speakers), strict=True)
@@ -387,9 +397,18 @@ class Recognizer(BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
 
+    def _refuse_transform(self, target: str) -> None:
+        """Refuse to hand the model to a `target` that would give it raw frames."""
+        if self._representation.transform is not None:
+            raise ValueError(
+                f"{target} cannot carry the transform that was fitted to these raw series; "
+                "train with representation=None (without --auto on the command line)"
+            )
+
     def _paths(self, X: Any, y: Any, speakers: Any, **how: Any) -> list[list[Segment] | None]:
         system, n_jobs = self._current(), count_threads(self.n_jobs)
-        recordings = _recordings(self._new_data(X), y, speakers)
+        given = as_recordings(self._new_data(X), y, speakers)
+        recordings = self._representation.apply(given, n_jobs)
         tokens = {token for own in recordings.annotations for token in tokens_of(own)}
         system = replace(system, grammar=system.grammar.including(tokens))
         if speakers is not None:
@@ -401,6 +420,11 @@ class Recognizer(BaseEstimator):
         if lost := [recordings.name(index) for index, path in enumerate(paths) if path is None]:
             message = f"no path agrees with the annotation of {', '.join(lost)}"
             warnings.warn(f"{message}; it may be too long for the recording", stacklevel=3)
+        if self._joins_repeats and y is None and system.grammar.vocabulary.lexicon is None:
+            paths = list(map(with_repeats_joined, paths))
+        if (transform := self._representation.transform) is not None:
+            pairs = zip(paths, given.data.lengths.tolist(), strict=True)
+            paths = [path_in_frames(path, transform.stride, n_frames) for path, n_frames in pairs]
         words = system.grammar.vocabulary
         names = words.units if how.get("level") == "units" else words.tokens
         return [path and [(a, b, names[label], p) for a, b, label, p in path] for path in paths]
@@ -446,60 +470,34 @@ class Recognizer(BaseEstimator):
         n_jobs, seed = count_threads(self.n_jobs), draw_seed(self.random_state)
         return Trainer(self.max_iter, TOL, n_jobs=n_jobs, seed=seed, verbose=bool(self.verbose))
 
-    def _check_sizes(self, settings: Settings, data: Dataset, start: System | None) -> None:
-        """Refuse sizes that the data cannot carry, or that a warm start cannot take on."""
-        if not is_auto(self.n_mix):
-            check_integer("n_mix", self.n_mix)
-            if self.n_mix > max(data.n_frames, 1000) or (
-                data.alphabet is not None and self.n_mix > 1
-            ):
-                raise ValueError(f"n_mix={self.n_mix} is too many for these {data.n_frames} frames")
-        if start is None:
-            return
-        model, words = start.model, start.grammar.vocabulary
-        n_states = np.diff(model.state_offsets).tolist()
-        sizes = {words.units[unit]: n_states[unit] for unit in words.plain_units}
-        sizes.pop(None if words.background is None else words.units[words.background], None)
-        agrees = {
-            "n_states": sizes == self.n_states or all(n == self.n_states for n in sizes.values()),
-            "covariance_type": self.covariance_type
-            == getattr(model.gaussians, "covariance_type", None),
-            "background": self.background == (words.background is not None),
-        }
-        for name in (name for name in agrees if not (agrees[name] or is_auto(getattr(self, name)))):
-            raise refusal(model, name, getattr(self, name))
-
-    def _dataset(self, X: Any) -> Dataset:
-        if isinstance(X, Dataset):
-            for block in X.blocks() if X.has_gaps and self.missing != "marginalize" else ():
-                check_finite(block.frames, block.locate, self.missing)
-            return X.with_labels(None)
-        if getattr(X, "ndim", 1) == 2 or isinstance(X, str):
-            raise ValueError("X must be a list of recordings; pass [X] for a single one")
-        if isinstance(X, list | tuple) or getattr(X, "ndim", None) == 1:
-            X = [as_column(item) for item in X]
-        return Dataset(X, missing=self.missing)
-
     def _new_data(self, X: Any) -> Dataset:
         """Data for the fitted model: in its columns, of its front end, and of its dims."""
         check_is_fitted(self)
-        data, names = self._dataset(X), getattr(self, "feature_names_in_", None)
+        data, names = as_dataset(X, self.missing), getattr(self, "feature_names_in_", None)
         check_front_end(data.front_end, self.front_end_)
         if names is not None and data.feature_names is not None:
             data = data.with_columns(names)
-        return self.model_.conform(data)
+        return data if self._representation.transform else self.model_.conform(data)
 
     def _keep(
-        self, system: System, outcome: Outcome, names: Any, front_end: Any, mean: Any
+        self,
+        system: System,
+        outcome: Outcome,
+        names: Any,
+        front_end: Any,
+        mean: Any,
+        transform: LocalTransform | None = None,
+        joins_repeats: bool = False,
     ) -> None:
         """Set the fitted attributes. `mean` is the frame to which speakers' means are moved."""
         self._system: System = system
-        self._mean = mean
+        self._mean, self._joins_repeats = mean, joins_repeats
+        self._representation: Representation = Representation(transform)
         self._sources: tuple[Any, Any] = copy.deepcopy((self.lexicon, self.language_model))
         self.model_, self.units_ = system.model, system.grammar.vocabulary.units
         self.history_: list[Iteration] = outcome.history
         self.choices_: dict[str, Choice] = dict(outcome.choices)
-        self.n_features_in_, self.front_end_ = system.model.n_features, front_end
+        self.n_features_in_, self.front_end_ = (transform or system.model).n_features, front_end
         self.origin_: Any = None
         self.__dict__.pop("feature_names_in_", None)
         if names is not None:
@@ -509,23 +507,3 @@ class Recognizer(BaseEstimator):
 def _same(given: Any, earlier: Any) -> bool:
     paths = all(isinstance(value, str | os.PathLike) for value in (given, earlier))
     return os.fspath(given) == os.fspath(earlier) if paths else given == earlier
-
-
-def _recordings(data: Dataset, y: Any, speakers: Any) -> Recordings:
-    entries: Sequence[Any] = [None] * len(data) if y is None else list(y)
-    if len(entries) != len(data):
-        raise ValueError(f"y has {len(entries)} entries, but X has {len(data)} recordings")
-    recordings, lengths = Recordings(data, entries), data.lengths.tolist()
-    annotations = [
-        read_annotation(own, lengths[i], recordings.name(i)) for i, own in enumerate(entries)
-    ]
-    if speakers is None:
-        return Recordings(data, annotations)
-    if data.alphabet is not None:
-        raise ValueError("speakers= transforms frames of numbers, but these are symbols")
-    if np.ndim(speakers) != 1 or len(speakers) != len(data):
-        raise ValueError(f"speakers must name the speaker of each of the {len(data)} recordings")
-    codes: dict[Any, int] = {}
-    return Recordings(
-        data, annotations, np.array([codes.setdefault(s, len(codes)) for s in speakers])
-    )

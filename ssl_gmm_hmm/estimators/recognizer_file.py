@@ -9,6 +9,8 @@ import numpy as np
 
 from .._archive import write_archive
 from .._version import __version__
+from ..features.local_filters import LocalTransform
+from ..features.representations import transform_to_arrays
 from ..models.storage import model_from_arrays, model_to_arrays
 from ..models.units import UnitModel
 from ..recognition.graphs import Grammar
@@ -39,6 +41,7 @@ def write_recognizer(
         "params": {name: encode(value) for name, value in params.items()},
         "vocabulary": {field.name: encode(getattr(words, field.name)) for field in fields(words)},
         "search": [system.search.lm_weight, system.search.penalty],
+        "joins_repeats": recognizer._joins_repeats,
         "history": [asdict(record) for record in recognizer.history_],
         "choices": {name: [encode(v) for v in pick] for name, pick in recognizer.choices_.items()},
         "feature_names": None if names is None else names.tolist(),
@@ -49,7 +52,9 @@ def write_recognizer(
     arrays = {f"bigram.{f.name}": getattr(system.grammar.bigram, f.name) for f in fields(Bigram)}
     if recognizer._mean is not None:
         arrays["speaker_mean"] = recognizer._mean
-    arrays |= model_to_arrays(system.model)
+    arrays |= model_to_arrays(system.model) | transform_to_arrays(
+        recognizer._representation.transform
+    )
     write_archive(path, "model", _VERSION, header, arrays | dict(more_arrays))
 
 
@@ -68,6 +73,10 @@ def read_recognizer(kind: Any, header: Mapping[str, Any], arrays: Mapping[str, n
     )
     system = System(model, Grammar(words, bigram, model), Search(*header["search"]))
     mean = arrays.get("speaker_mean")
-    recognizer._keep(system, outcome, header["feature_names"], header["front_end"], mean)
+    transform, joins = LocalTransform.from_arrays(arrays), header.get("joins_repeats", False)
+    if transform is not None and transform.projection.shape[1:] != (model.n_features,):
+        raise ValueError("its transform does not match its model")
+    names, front_end = header["feature_names"], header["front_end"]
+    recognizer._keep(system, outcome, names, front_end, mean, transform, joins)
     recognizer.origin_ = header["origin"]
     return recognizer

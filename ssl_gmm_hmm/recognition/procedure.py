@@ -92,8 +92,15 @@ class Fit:
             self._from_system(start)
         return self._last_stage()
 
+    def first_system(self, steps: int = choices.STEPS_PER_SIZE) -> System:
+        """A system for a trial: a Gaussian per state, after `steps` steps on all annotations."""
+        n_states = self._n_states(vocabulary := self.vocabulary())
+        self._skip_too_short(vocabulary, n_states)
+        self._initialize(self.recordings, vocabulary, n_states, steps)
+        return self.system
+
     def _from_scratch(self) -> None:
-        vocabulary, settings, trainer = self._vocabulary(), self.options.settings, self.trainer
+        vocabulary, settings, trainer = self.vocabulary(), self.options.settings, self.trainer
         n_states = self._n_states(vocabulary)
         self._skip_too_short(vocabulary, n_states)
         training, held_out = self.recordings, None
@@ -189,7 +196,8 @@ class Fit:
         )
         return replace(outcome, converged=True)
 
-    def _vocabulary(self) -> Vocabulary:
+    def vocabulary(self) -> Vocabulary:
+        """The tokens and units of a first fit."""
         annotations = [own for own in self.recordings.annotations if own is not None]
         if not (tokens := {token for own in annotations for token in tokens_of(own)}):
             raise ValueError("a first fit needs a recording with a transcript or with segments")
@@ -256,7 +264,11 @@ class Fit:
             self.recordings = self.recordings.subset(~short)
 
     def _initialize(
-        self, training: Recordings, vocabulary: Vocabulary, n_states: list[int]
+        self,
+        training: Recordings,
+        vocabulary: Vocabulary,
+        n_states: list[int],
+        steps: int = choices.STEPS_PER_SIZE,
     ) -> np.ndarray:
         """Set a system with a Gaussian per state, and return the frames of each unit."""
         kind, trainer = self.options.settings.covariance_type, self.trainer
@@ -288,7 +300,7 @@ class Fit:
             self.system = self.system.with_model(model)
         if unseen := [vocabulary.units[unit] for unit in np.flatnonzero(unit_frames == 0)]:
             logging.getLogger("ssl_gmm_hmm").warning("no annotated frame has the units %s", unseen)
-        self.system = self.system.trained(training, trainer, choices.STEPS_PER_SIZE)
+        self.system = self.system.trained(training, trainer, steps)
         return unit_frames * annotated.data.n_frames / sample.data.n_frames
 
     def _grow_to(self, n_mix: int, training: Recordings) -> None:
