@@ -1,7 +1,5 @@
 """Endpoint detection and the level of a recording. Neither depends on the recording's gain."""
 
-from itertools import product
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -12,7 +10,9 @@ _BAND_EDGES = (100, 350, 650, 1000, 1500, 2100, 2900, 4000, 8000)  # Hz; hum and
 _DYNAMIC_RANGE_DB = 40  # A frame this far below the peak is silent, whatever the noise.
 # A margin is noise if it is steady for this many frames and this many dB below the peak. A loud one
 # must last longer, because it could be a nasal or a fricative.
-_NOISE = ((20, 20), (40, 6))
+_NOISE = ((40, 6), (20, 20))
+# A shorter margin is noise too if it is at most 6 dB above the noise at the other end.
+_SHORT_NOISE = ((20, -6), (12, -6), (6, -6))
 _NOISE_DIVERGENCE = 1.0  # The mean log-likelihood ratio per band above which a frame is not noise.
 _STEADY_SHARE = 0.75  # A margin is steady if this share of its frames is like its median.
 _DIGITAL_SILENCE = 1e-10  # Relative to the peak power.
@@ -53,13 +53,16 @@ def sound_span(signal: np.ndarray, rate: int) -> tuple[int, int]:
         return 0, len(signal)
     floor = peak * _DIGITAL_SILENCE
     inner = np.flatnonzero(power > floor)  # Digital silence may surround the noise.
-    for (n_frames, snr_db), step in product(_NOISE, (1, -1)):
-        margin = inner[::step][:n_frames]
-        noise = np.median(bands[margin], axis=0) + floor
-        if len(margin) == n_frames and noise.sum() < peak * 10 ** (-snr_db / 10):
-            ratio = (bands + floor) / noise
-            if np.mean(_divergence(ratio[margin]) < _NOISE_DIVERGENCE) >= _STEADY_SHARE:
-                is_sound &= _divergence(np.maximum(ratio, 1)) > _NOISE_DIVERGENCE
+    bands, ends = bands + floor, (inner, inner[::-1])
+    noises = [_noise(bands, frames, peak, _NOISE) for frames in ends]
+    if found := [noise for noise in noises if noise is not None]:
+        loudest = power.argmax()
+        for frames, noise, side in zip(ends, noises, np.s_[:loudest, loudest:], strict=True):
+            if noise is None:
+                is_sound[side] &= _differs(bands[side], found[0])
+                noise = _noise(bands, frames, found[0].sum(), _SHORT_NOISE)
+            if noise is not None:
+                is_sound[side] &= _differs(bands[side], noise)
     first, last = _without_clicks(is_sound)
     # Cut at the centers of the outermost frames, so that no silence is left in an analysis window.
     start = 0 if first == 0 else (first + 1) * hop
@@ -94,6 +97,25 @@ def _peak(power: np.ndarray) -> float:
     """Return the highest running median, which only an extreme click can raise."""
     lasting = np.median(sliding_window_view(power, 2 * _CLICK_FRAMES - 1), axis=1).max()
     return float(max(lasting, power.max() * 10 ** (-_LOUDEST_CLICK_DB / 10)))
+
+
+def _noise(
+    bands: np.ndarray, frames: np.ndarray, reference: float, tests: tuple[tuple[int, int], ...]
+) -> np.ndarray | None:
+    """Return the spectrum of the steady noise that `frames` begin with, if they pass a test."""
+    for n_frames, snr_db in tests:
+        margin = bands[frames[:n_frames]]
+        noise = np.median(margin, axis=0)
+        is_faint = len(margin) == n_frames and noise.sum() < reference * 10 ** (-snr_db / 10)
+        if is_faint and np.mean(_divergence(margin / noise) < _NOISE_DIVERGENCE) >= _STEADY_SHARE:
+            return noise
+    return None
+
+
+def _differs(bands: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Tell which frames are louder than the noise, or have a spectrum of another shape."""
+    ratio = bands / noise
+    return _divergence(ratio / np.minimum(ratio.mean(axis=1, keepdims=True), 1)) > _NOISE_DIVERGENCE
 
 
 def _divergence(ratio: np.ndarray) -> np.ndarray:

@@ -43,6 +43,17 @@ def test_any_rate(rate):
     np.testing.assert_allclose(span, [0.7, 1.1], atol=0.021)
 
 
+def test_a_short_margin_may_have_another_noise_than_the_long_one():
+    samples = np.r_[0.002 * noise(800, "blue"), word(), 0.003 * noise(RATE, "red")]
+    np.testing.assert_allclose(TRIM.kept_span(samples, RATE), [0.1, 0.5], atol=0.021)
+
+
+def test_noise_that_dips_is_still_noise():
+    samples = recording(level=0.005, margins=(1, 0))
+    samples[4000:6000] *= 0.3
+    np.testing.assert_allclose(TRIM.kept_span(samples, RATE), [1, 1.4], atol=0.021)
+
+
 def test_clicks_dc_and_digital_silence_around_the_noise():
     samples = recording()
     samples[[3, 900, 3000, -2000, -1]] = 0.9
