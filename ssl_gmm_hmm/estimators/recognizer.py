@@ -81,7 +81,7 @@ class Recognizer(BaseEstimator):
         Decoding drops paths that score this far below the best. By default it follows `lm_weight`.
     representation : "auto" or None, default "auto"
         Whether raw series, such as those of sensors, may get a fitted transform of their frames.
-        It is kept if it clearly lowers the held-out errors. Times stay in the given frames.
+        It competes with the plain frames on held-out annotations. Times stay in the given frames.
     missing : {"error", "marginalize"}, default "error"
         Whether NaN in the frames is refused, or marginalized exactly as a missing value.
     max_iter : int, default 10

@@ -35,10 +35,10 @@ _STEPS_PER_TOKEN = 12  # The stride leaves a short token so many steps,
 _MAX_STRIDE = 64  # and is at most this, which bounds the error of a boundary.
 _PARTS = 3  # The projection separates so many parts of each token, and each part gets a state.
 _PROJECTED_DIMS = 20
-_SHRINKAGE = 0.2  # Times statistics per annotated window, this is added to the variances.
+_SHRINKAGE = 0.3  # Times statistics per annotated window, this is added to the variances.
 _SAMPLE_STEPS = 60_000  # Of the annotated recordings, and as many of the others.
-_ROUNDS = 4  # Pseudo-labels and the projection are estimated in turn this many times.
-_LEAD = 0.75  # The transform coarsens times, so it may make only this share of the errors.
+_ROUNDS = 6  # Pseudo-labels and the projection are estimated in turn this many times.
+_PLAIN_Z_SCORE = 2.0  # The transform carries over better to new recordings, so it wins a near tie.
 _HARM_Z_SCORE = 1.5  # Pseudo-labels are dropped if they raise the errors by so many deviations.
 # This is the model that a linear discriminant assumes. Held-out annotations cannot choose it, as
 # the projection has seen them. The weight is high because the steps' windows overlap.
@@ -46,7 +46,7 @@ _MODEL = {
     "n_states": _PARTS,
     "n_mix": 1,
     "covariance_type": "tied",
-    "lm_weight": 16.0,
+    "lm_weight": 48.0,
     "insertion_penalty": 0.0,
 }
 
@@ -77,7 +77,7 @@ class Representation:
 def choose_representation(
     recordings: Recordings, options: Options, trainer: Trainer
 ) -> Representation:
-    """Fit a transform if the frames look like a raw series, and keep it if it clearly helps."""
+    """Fit a transform if the frames look like a raw series, unless plain frames are better."""
     data = recordings.data
     is_audio = (data.front_end or {}).get("kind", "stored") != "stored"
     if is_audio or options.lexicon or data.alphabet is not None or data.n_features > _MAX_DIMS:
@@ -136,13 +136,12 @@ def _choose(recordings: Recordings, options: Options, trainer: Trainer) -> Repre
     stride = int(np.clip(_short_token(recordings) // n_steps, 1, _MAX_STRIDE))
     sample = _sample(recordings, _SAMPLE_STEPS * stride)
     training, held_out = hold_out(sample, Fit(sample, options, trainer).vocabulary())
-    if held_out is None:
-        reason = "no annotation can be held out to check a transform by"
-        return Representation(None, {"representation": Choice("frames", reason)})
+    is_checked, held_out = held_out is not None, held_out or sample.subset(sample.annotated)
     plain = Fit(training.subset(training.annotated), options, trainer).first_system()
     paths = plain.decoding()(held_out, trainer.n_jobs)
     baseline = _errors(held_out, paths, plain, sample)
-    reason = f"held-out errors are {baseline} with the plain frames"
+    kind = "held-out" if is_checked else "nothing can be held out; training"
+    reason = f"{kind} errors are {baseline} with the plain frames"
     if not baseline.losses.any():
         return Representation(None, {"representation": Choice("frames", reason)})
 
@@ -156,7 +155,9 @@ def _choose(recordings: Recordings, options: Options, trainer: Trainer) -> Repre
     alone = learner.trained(known)
     errors = learner.errors(*alone, held_out)
     reason += f", and {errors} with a projection of random filters"
-    if errors.losses.sum() >= _LEAD * baseline.losses.sum():
+    is_sharp = baseline.frames.sum() <= baseline.n_segments * stride / 2
+    lead = baseline.z_score_over(errors)
+    if lead > _PLAIN_Z_SCORE or (is_sharp and lead >= 0):
         return Representation(None, {"representation": Choice("frames", reason)})
     choices = {"representation": Choice("filters", reason)}
     choices["stride"] = Choice(stride, f"it leaves a short token at least {n_steps} steps")
@@ -165,10 +166,12 @@ def _choose(recordings: Recordings, options: Options, trainer: Trainer) -> Repre
     everything = learner.in_steps(_timed(sample, plain, trainer))
     settings, n_known = options.settings, sum(map(_n_known, everything))
     is_wanted = is_auto(settings.criterion) and settings.alpha != 0
-    if is_wanted and 2 * n_known < len(learner.statistics):
+    if is_wanted and not is_checked and is_auto(settings.alpha):
+        choices["pool_labels"] = Choice("none", "no annotation can be held out to check them by")
+    elif is_wanted and 2 * n_known < len(learner.statistics):
         both = learner.self_trained(*alone, known)
         after = learner.errors(*both, held_out)
-        reason = f"held-out errors are {errors} from the annotations alone, and {after} with them"
+        reason = f"{kind} errors are {errors} from the annotations alone, and {after} with them"
         if is_auto(settings.alpha) and after.z_score_over(errors) < -_HARM_Z_SCORE:
             choices["pool_labels"] = Choice("none", reason)
         else:

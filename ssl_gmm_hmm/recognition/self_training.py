@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..models.splitting import mixture_sizes
 from ..training.history import Choice
 from ..training.loop import Trainer
 from . import speakers
-from .annotations import Annotation, Item, is_timed
+from .annotations import Annotation, Item, is_timed, with_unknowns_joined
 from .choices import Validation
 from .decoding import Path
 from .initialization import equal_parts
@@ -20,6 +21,7 @@ _ROUNDS = 9  # Each decodes a batch, and takes a step of Baum-Welch on it and th
 _BATCH_FRAMES = 70_000  # A batch has at least so many unannotated frames, if there are as many.
 _MAX_BATCHES = 4
 _ROUNDS_PER_SIZE = 3
+_MAX_STRETCH = 2  # A pseudo-label may last so many times as long as any annotated instance.
 _TRIAL_FRAMES = 500_000  # The rounds use this many unannotated frames; the last stage uses all.
 
 
@@ -39,16 +41,33 @@ def pseudo_annotated(
     """The recordings with the best path in place of what is unknown, weighted by `alpha`."""
     annotations, unknown = list(recordings.annotations), is_open(recordings)
     paths = system.decoding(constrained=True)(recordings.subset(unknown), n_jobs)
+    longest = _longest(recordings) if system.grammar.vocabulary.lexicon is None else {}
     for index, path in zip(np.flatnonzero(unknown), paths, strict=True):
         if path is not None:
-            annotations[index] = _annotation(path, system)
+            annotations[index] = _annotation(path, system, longest)
     weights = recordings.data.weights * np.where(recordings.annotated, 1, alpha)
     return replace(recordings, data=recordings.data.with_weights(weights), annotations=annotations)
 
 
-def _annotation(path: Path, system: System) -> Annotation:
-    tokens = system.grammar.vocabulary.tokens
-    return tuple(Item(tokens[label], start, end) for start, end, label, _ in path)
+def _longest(recordings: Recordings) -> dict[Any, int]:
+    """The frames of each token's longest timed instance."""
+    longest: dict[Any, int] = {}
+    for annotation in filter(is_timed, recordings.annotations):
+        for token, start, end in annotation or ():
+            longest[token] = max(longest.get(token, 0), (end or 0) - (start or 0))
+    return longest
+
+
+def _annotation(path: Path, system: System, longest: dict[Any, int]) -> Annotation:
+    """A path as pseudo-labels. A token that lasts implausibly long stays unknown.
+
+    An HMM hardly limits durations, so a brief token would else absorb whatever fits no other.
+    """
+    tokens, items = system.grammar.vocabulary.tokens, []
+    for start, end, label, _ in path:
+        is_doubtful = end - start > _MAX_STRETCH * longest.get(token := tokens[label], np.inf)
+        items.append(Item(None if is_doubtful else token, start, end))
+    return tuple(with_unknowns_joined(items))
 
 
 def self_trained(
