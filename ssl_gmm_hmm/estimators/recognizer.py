@@ -46,6 +46,7 @@ from .recognizer_inputs import as_dataset, as_recordings, check_sizes
 Segment = tuple[int, int, Any, float]
 
 _ADAPTATION_PASSES = 2  # Decoding and the speakers' transforms improve each other this often.
+_OF_TRANSFORM = ("representation", "stride")  # A warm start keeps these choices.
 _STALE = b""  # It equals no parameter, so it stands for a source that must be read again.
 
 
@@ -245,9 +246,11 @@ class Recognizer(BaseEstimator):
         names = getattr(self, "feature_names_in_", None) if warm else data.feature_names
         front_end = self.front_end_ if warm else data.front_end
 
+        kept = {k: v for k, v in self.choices_.items() if k in _OF_TRANSFORM} if warm else {}
+
         def fitted(outcome: Outcome) -> Recognizer:
             other, system = copy.copy(self), fit.system.with_model(outcome.model)
-            outcome = replace(outcome, choices=fit.choices | chosen.choices)
+            outcome = replace(outcome, choices=kept | fit.choices | chosen.choices)
             other._keep(system, outcome, names, front_end, mean, chosen.transform, joins)
             other.origin_ = self.origin_ if warm else None
             return other

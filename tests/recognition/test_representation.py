@@ -11,7 +11,10 @@ from ssl_gmm_hmm import Dataset, Recognizer, ShardedDataset, load
 from ssl_gmm_hmm.features import local_filters
 from ssl_gmm_hmm.recognition import representation
 from ssl_gmm_hmm.recognition.annotations import Item, tokens_of
+from ssl_gmm_hmm.recognition.excerpts import excerpts
+from ssl_gmm_hmm.recognition.recordings import Recordings
 from ssl_gmm_hmm.recognition.repeats import may_repeat, with_repeats_joined
+from ssl_gmm_hmm.recognition.self_training import pseudo_annotated
 from ssl_gmm_hmm.recognition.steps import _annotation_in_steps
 from tests.recognition.toy import frame_labels
 from tests.toy import assert_same_model
@@ -32,8 +35,8 @@ def tones(n, seed):
     return X, y
 
 
-X, SEGMENTS = tones(9, 0)
-Y = [*SEGMENTS[:3], *[None] * 6]
+X, SEGMENTS = tones(7, 0)
+Y = [*SEGMENTS[:3], *[None] * 4]
 X_TEST, SEGMENTS_TEST = tones(3, 1)
 WORDS_TEST = [[name for *_, name in own] for own in SEGMENTS_TEST]
 
@@ -61,8 +64,8 @@ def test_a_raw_series_gets_a_transform_and_keeps_its_times(fitted):
 
 
 def test_plain_frames_stay_where_they_do_as_well():
-    levels = [(frame_labels(x, own)[:, None] == list(PERIODS)) for x, own in zip(X, Y[:3])]  # noqa: B905
-    frames = [level + 0.1 * x[:, 1:] for level, x in zip(levels, X, strict=False)]
+    pairs = zip(X[:3], Y[:3], strict=True)
+    frames = [(frame_labels(x, own)[:, None] == list(PERIODS)) + 0.1 * x[:, 1:] for x, own in pairs]
     recognizer = Recognizer(random_state=0, n_mix=1).fit(frames, Y[:3])
     assert recognizer.choices_["representation"].value == "frames"
     assert [segment[:3] for segment in recognizer.segment(frames)[0]] == Y[0]
@@ -103,6 +106,7 @@ def test_the_transform_is_saved_and_a_warm_start_keeps_it(fitted, tmp_path):
     assert loaded.choices_ == fitted.choices_
     loaded.set_params(warm_start=True).fit(X_TEST, [SEGMENTS_TEST[0], None, None])
     assert loaded.predict(X_TEST) == WORDS_TEST
+    assert loaded.choices_["stride"] == fitted.choices_["stride"]
 
 
 def test_what_cannot_be_served_is_refused(fitted):
@@ -120,6 +124,27 @@ def test_a_long_recording_is_transformed_in_runs(fitted, monkeypatch):
     whole = transform(X[0])
     monkeypatch.setattr(local_filters, "_STEPS_AT_ONCE", 25)
     np.testing.assert_allclose(transform(X[0]), whole, atol=1e-3)
+
+
+def test_trials_take_pieces_of_a_long_recording():
+    own = (Item("a", 10, 130), Item(None, 200, 9_950), Item("rare", 9_950, 9_990))
+    sample = excerpts(Recordings(Dataset([np.arange(10_000.0)[:, None]]), [own]), 800)
+    assert sample.data.n_frames < 1700
+    assert 3 <= sample.annotated.sum() < len(sample)
+    found = {"a": [], "rare": []}
+    for frames, annotation in zip(sample.data, sample.annotations, strict=True):
+        for token, start, end in annotation or ():
+            found.get(token, []).extend(frames[start:end, 0])
+    assert found == {"a": list(range(10, 130)), "rare": list(range(9_950, 9_990))}
+
+
+def test_an_overlong_pseudo_label_stays_unknown():
+    frames = [np.repeat([0.0, 5.0, 0.0], sizes) for sizes in ([9, 4, 9], [9, 8, 9], [9, 9, 9])]
+    frames = [x[:, None] + np.random.default_rng(0).normal(0, 0.1, (len(x), 1)) for x in frames]
+    known = (Item("a", 0, 9), Item("b", 9, 13), Item("a", 13, 22))
+    system = Recognizer(n_states=1).fit(frames[:1], [[(a, b, k) for k, a, b in known]])._current()
+    found = pseudo_annotated(system, Recordings(Dataset(frames), [known, None, None]), 1.0, 1)
+    assert [own[1] for own in found.annotations[1:]] == [Item("b", 9, 17), Item(None, 9, 18)]
 
 
 def test_every_token_keeps_a_step_of_its_own():
