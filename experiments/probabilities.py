@@ -25,7 +25,7 @@ _RATE = 8000
 _UNKNOWN_SHARE = 0.3  # Of the classes, where some are held out of training.
 
 # A name, a function that makes the classifier, and labeled, unlabeled and test examples.
-Task = tuple[str, Callable[[], Any], Rows, Rows, Rows]
+Task = tuple[str, Callable[..., Any], Rows, Rows, Rows]
 
 
 def archive_tasks(options: Options, per_class: int | None) -> Iterator[Task]:
@@ -139,7 +139,9 @@ def write_digits(folder: Path, seed: int, sizes: dict[str, int]) -> None:
 def with_few_labels(data: Dataset, per_class: int, seed: int) -> Dataset:
     order = np.random.default_rng(seed).permutation(len(data))
     kept = [order[data.labels[order] == c][:per_class] for c in range(len(data.classes))]
-    return data.with_labels(np.where(np.isin(np.arange(len(data)), kept), data.y, None))
+    y = data.y
+    y[~np.isin(np.arange(len(data)), kept)] = None
+    return data.with_labels(y)
 
 
 def digits(options: Options) -> list[Table]:

@@ -22,6 +22,7 @@ _CLASS_FOLDS = 10
 # Gains in log-likelihood per frame and dim. A shift of d standard deviations gains d² / 2.
 _LEAST_GAIN = 0.02  # Less than this in held-out data is no mismatch.
 _LEAST_GAIN_WITHOUT_OFFSETS = 0.05  # Without them, even the training data gain something.
+_GAIN_PER_ERROR = 0.25  # With skewed classes, wrong pseudo-labels alone can gain this much.
 _GROSS_GAIN = 0.5  # This much in held-out sequences is one, even if they are of a single class.
 # Sampling noise gains something too. Either of these sizes doubles the gains that are required.
 _FEW_SEQUENCES, _FEW_TRAINED = 30, 60
@@ -43,13 +44,14 @@ class Transform(NamedTuple):
 
 
 def choose_transform(
-    adapter: Adapter, model: Model, sample: Dataset, n_trained: float
+    adapter: Adapter, model: Model, sample: Dataset, n_trained: float, error: float
 ) -> Transform:
     """Cross-validate each form of MLLR over the classes.
 
     Another speaker or sensor moves all classes alike, so a transform that is fitted to some
     classes predicts the others. Sampling noise and wrong pseudo-labels differ from class to class.
-    `n_trained` is the number of sequences that the adapter's offsets come from.
+    `n_trained` is the number of sequences that the adapter's offsets come from, and `error` is
+    the model's expected error rate, or 0.
     """
     assert model.gaussians is not None
     W = adapter.criterion.class_weights(model, sample, _joint(adapter, model, sample))
@@ -63,8 +65,10 @@ def choose_transform(
         if found > max(gain, 0) + _LARGER_GAIN:
             form, gain = larger, found
     evidence = f"in held-out classes it gains {gain:.3f} in log-likelihood per frame and dim"
-    few = 1 + _FEW_SEQUENCES / len(sample) + _FEW_TRAINED / n_trained
+    # The second factor is for the variances of a tiny training set, which inflate every gain.
+    few = 1 + _FEW_SEQUENCES / len(sample) + _FEW_TRAINED / n_trained * (1 + 30 / n_trained)
     least = _LEAST_GAIN_WITHOUT_OFFSETS if adapter.offsets is None else _LEAST_GAIN
+    least = max(least, _GAIN_PER_ERROR * error * float(np.mean(~sample.labeled)))
     if gain > least * few / coverage**2:
         return Transform(form, True, evidence)
     gain = 2 * _held_out_gains(adapter, model, _by_half(adapter, model, sample, W), "bias").min()

@@ -195,7 +195,8 @@ class Adaptable(Classifier):
         distances, n_trained = self._calibration.distances, np.inf
         if trial.offsets is not None:
             n_trained = model.n_classes if distances is None else len(distances)
-        form, needed, evidence = choose_transform(trial, model, sample, n_trained)
+        error = self.choices_.get("expected_error", Choice(0.0, "")).value
+        form, needed, evidence = choose_transform(trial, model, sample, n_trained, error)
         return Choice(form if needed or not is_auto(method) else None, evidence)
 
 
