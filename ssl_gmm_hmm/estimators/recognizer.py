@@ -394,7 +394,7 @@ class Recognizer(BaseEstimator):
         if hasattr(self, "_sources"):
             pairs = zip(("lexicon", "language_model"), self._sources, strict=True)
             lexicon, arpa = (_STALE if params.get(name) else old for name, old in pairs)
-            self._sources = (lexicon, arpa)
+            self._sources: tuple[Any, Any] = (lexicon, arpa)
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -442,7 +442,7 @@ class Recognizer(BaseEstimator):
             lexicon = grammar.vocabulary.lexicon
             lexicon = lexicon if _same(self.lexicon, old_lexicon) else load_lexicon(self.lexicon)
             arpa = None if self.language_model is None else read_arpa(self.language_model)
-            self._system = replace(self._system, grammar=grammar.relisted(lexicon, arpa))
+            self._system: System = replace(self._system, grammar=grammar.relisted(lexicon, arpa))
             self._sources = copy.deepcopy((self.lexicon, self.language_model))
         return replace(self._system, search=options.search(self._system.search))
 
@@ -493,10 +493,10 @@ class Recognizer(BaseEstimator):
         joins_repeats: bool = False,
     ) -> None:
         """Set the fitted attributes. `mean` is the frame to which speakers' means are moved."""
-        self._system: System = system
+        self._system = system
         self._mean, self._joins_repeats = mean, joins_repeats
         self._representation: Representation = Representation(transform)
-        self._sources: tuple[Any, Any] = copy.deepcopy((self.lexicon, self.language_model))
+        self._sources = copy.deepcopy((self.lexicon, self.language_model))
         self.model_, self.units_ = system.model, system.grammar.vocabulary.units
         self.history_: list[Iteration] = outcome.history
         self.choices_: dict[str, Choice] = dict(outcome.choices)
