@@ -10,7 +10,7 @@ from ..models.splitting import mixture_sizes
 from ..training.history import Choice
 from ..training.loop import Trainer
 from . import speakers
-from .annotations import Annotation, Item, is_timed, with_unknowns_joined
+from .annotations import Annotation, Item, is_timed, tokens_of, with_unknowns_joined
 from .choices import Validation
 from .decoding import Path
 from .initialization import equal_parts
@@ -21,6 +21,7 @@ _ROUNDS = 9  # Each decodes a batch, and takes a step of Baum-Welch on it and th
 _BATCH_FRAMES = 70_000  # A batch has at least so many unannotated frames, if there are as many.
 _MAX_BATCHES = 4
 _ROUNDS_PER_SIZE = 3
+_DRIFT = 0.01  # Errors on the given times may double, and rise by this share of the frames.
 _MAX_STRETCH = 2  # A pseudo-label may last so many times as long as any annotated instance.
 _TRIAL_FRAMES = 500_000  # The rounds use this many unannotated frames; the last stage uses all.
 
@@ -143,7 +144,26 @@ def guarded(
             both.z_score_over(alone) < 0 or both.frames.sum() > alone.frames.sum()
         ):
             return _unused(system, recordings, reason)
+    if alpha is None and (harm := _forgetting(system, result, sample, validation)):
+        return _unused(system, recordings, harm)
     return result, sample.transforms, Choice("self-training", reason)
+
+
+def _forgetting(
+    before: System, after: System, recordings: Recordings, validation: Validation
+) -> str | None:
+    """How self-training has lost the times that it was given, if it has.
+
+    Boundaries drift on all recordings alike, which a few held-out tokens may not show.
+    """
+    timed = np.array([is_timed(own) and bool(tokens_of(own)) for own in recordings.annotations])
+    if not timed.any():
+        return None
+    check = replace(validation, recordings=recordings.subset(timed).sample(_BATCH_FRAMES))
+    old, new = check.errors(before, "the given times"), check.errors(after, "the times kept")
+    if new.frames.sum() <= 2 * old.frames.sum() + _DRIFT * new.n_frames:
+        return None
+    return f"they raise the errors on the training annotations from {old} to {new}"
 
 
 def _unused(
