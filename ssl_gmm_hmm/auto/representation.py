@@ -68,7 +68,8 @@ class Representation:
     @property
     def arrays(self) -> dict[str, Any]:
         """The fields, as a checkpoint holds them."""
-        arrays = {"choices": json.dumps(self.choices), **transform_to_arrays(self.transform)}
+        arrays: dict[str, Any] = {"choices": json.dumps(self.choices)}
+        arrays |= transform_to_arrays(self.transform)
         if (data := self.vectors) is not None:
             arrays |= {"vectors": data.frames, "labels": data.labels, "counts": data.weights}
             arrays["predicted"] = self.predicted
