@@ -199,6 +199,8 @@ cdef extern from "ssl_gmm_hmm.h" nogil:
     sgh_status sgh_graph_create(const sgh_model *model, const sgh_graph_spec *spec,
                                 sgh_graph **graph)
     void sgh_graph_free(sgh_graph *graph)
+    const sgh_graph *sgh_model_get_graph(const sgh_model *model)
+    const char *sgh_model_token_name(const sgh_model *model, int64_t label)
     sgh_status sgh_graph_score(const sgh_graph *graph, sgh_workspace *workspace,
                                const void *frames, int64_t n_frames, double *score,
                                double *entropy)

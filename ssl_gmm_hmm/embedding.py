@@ -1,4 +1,4 @@
-"""The C core's loops on plain arrays, and the classification of a live stream.
+"""The C core's loops on plain arrays, and the classification and decoding of live streams.
 
 Frames and scores that are C-contiguous float32 or float64 are read where they lie, and set the
 precision of the work; any others are converted first. Results are float64, and `out=` takes an
@@ -14,15 +14,18 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from . import _core
+from ._checks import check_integer
 from .compute.chunks import split_evenly
+from .compute.graphs import BoundGraph
 from .data import Dataset
 from .data.frames import stack
 from .models import Model, Statistics, Table, build_model
 
 if TYPE_CHECKING:
     from .estimators.base import Classifier
+    from .estimators.recognizer import Recognizer
 
-__all__ = ["Chain", "Mixtures", "Stream"]
+__all__ = ["Chain", "Decoder", "Mixtures", "Stream"]
 
 _KEPT_FRAMES = 8192  # The frames per chunk, which bound the memory of a stored forward pass.
 
@@ -293,6 +296,8 @@ class Stream:
     def __init__(self, classifier: "Classifier") -> None:
         if not hasattr(classifier, "model_"):
             raise ValueError(f"a stream needs a fitted classifier, not {classifier!r}")
+        if hasattr(classifier, "units_"):
+            raise ValueError("a Stream takes a classifier; for a Recognizer, use a Decoder")
         classifier._refuse_transform("a stream")
         self._model, self._classes = classifier.model_, classifier.classes_
         self._calibration = classifier._calibration
@@ -383,6 +388,93 @@ class Stream:
         return self._classes[self.predict_proba(ended=ended).argmax()]
 
 
+class Decoder:
+    """Segments one recording while its frames arrive, with a bounded delay and memory.
+
+    A frame is decided once all likely paths agree on it, and then the segments are those of
+    `Recognizer.segment` without `speakers`. A decoder serves one thread at a time. Any number of
+    them may share a recognizer, and each keeps the model and the graph that it had at the start.
+
+    Parameters
+    ----------
+    recognizer : fitted Recognizer
+    max_delay : int, default 500
+        If the paths still disagree on a frame so many frames later, the best one decides.
+
+    Examples
+    --------
+    >>> from ssl_gmm_hmm import Recognizer
+    >>> rng = np.random.default_rng(0)
+    >>> x = np.repeat([0, 1, 0, 2, 0], 10)[:, None] + rng.normal(0, 0.1, (50, 2))
+    >>> recognizer = Recognizer(random_state=0).fit([x], [[(10, 20, "a"), (30, 40, "b")]])
+    >>> decoder = Decoder(recognizer, max_delay=10)
+    >>> decoder.push(x[:35])
+    [(10, 20, 'a')]
+    >>> decoder.push(x[35:]) + decoder.finish()
+    [(30, 40, 'b')]
+    """
+
+    def __init__(self, recognizer: "Recognizer", max_delay: int = 500) -> None:
+        if not hasattr(recognizer, "units_"):
+            raise ValueError(f"a decoder needs a fitted Recognizer, not {recognizer!r}")
+        check_integer("max_delay", max_delay)
+        recognizer._refuse_transform("a decoder")
+        system = recognizer._current()
+        self._model, self._tokens = system.model, system.grammar.vocabulary.tokens
+        self._graph = system.search.weighted(system.grammar.free)
+        self._max_delay = min(int(max_delay), np.iinfo(np.int64).max)
+        self._gaps = recognizer.missing == "marginalize" and self._model.alphabet is None
+        self._decoder: _core.Decoder | None = None
+        self._dtype = np.dtype(np.float64)
+        self._has_begun = False
+
+    def push(self, frames: Any) -> list[tuple[int, int, Any]]:
+        """Append frames to the recording. If any is refused, the decoder is as it was.
+
+        Parameters
+        ----------
+        frames : array-like of shape (n_frames, n_features) or (n_features,)
+            Symbols, for a categorical model. A recording's first frames set its precision.
+
+        Returns
+        -------
+        list of (start, end, label)
+            The segments that are now decided, in frames since the recording began, with the end
+            exclusive. Each comes at the latest when `max_delay` + 1 frames have followed it.
+        """
+        frames = _core_frames(self._model, frames)
+        if self._has_begun:
+            frames = frames.astype(self._dtype, copy=False)
+        # The C decoder would end the recording at a bad frame, so they are checked beforehand.
+        _refuse_frames(frames, np.isinf(frames) if self._gaps else ~np.isfinite(frames))
+        if self._decoder is None or frames.dtype != self._dtype:
+            graph = BoundGraph(self._model.engine(frames.dtype, self._gaps), self._graph)
+            self._decoder, self._dtype = graph.decoder(self._max_delay), frames.dtype
+        self._has_begun |= len(frames) > 0
+        self._decoder.push(frames)
+        return self._read(self._decoder)
+
+    def finish(self) -> list[tuple[int, int, Any]]:
+        """End the recording. The next frames begin a new one.
+
+        Returns
+        -------
+        list of (start, end, label)
+            The segments that `push` has not returned.
+        """
+        if self._decoder is None:
+            return []
+        try:
+            self._decoder.finish()
+            return self._read(self._decoder)
+        finally:
+            self._decoder.reset()
+            self._has_begun = False
+
+    def _read(self, decoder: _core.Decoder) -> list[tuple[int, int, Any]]:
+        return [(start, end, self._tokens[label]) for start, end, label in decoder.read()]
+
+
 def _frame_matrix(model: Model, frames: Any) -> np.ndarray:
     """Shape several frames, one frame, or a string of symbols as (n_frames, n_features)."""
     if isinstance(frames, str) and model.alphabet is not None and frames not in model.alphabet:
@@ -427,6 +519,11 @@ def _naming_bad_frames(frames: np.ndarray, allowed: float = 0.0) -> Iterator[Non
     try:
         yield
     except ValueError:
-        for t, column in np.argwhere(~np.isfinite(frames) & (frames != allowed)):
-            raise ValueError(f"frame {t} holds {frames[t, column]} in column {column}") from None
+        _refuse_frames(frames, ~np.isfinite(frames) & (frames != allowed))
         raise
+
+
+def _refuse_frames(frames: np.ndarray, is_bad: np.ndarray) -> None:
+    if is_bad.any():
+        t, column = np.argwhere(is_bad)[0]
+        raise ValueError(f"frame {t} holds {frames[t, column]} in column {column}") from None

@@ -295,9 +295,9 @@ typedef struct sgh_graph_spec {
     int64_t n_arcs;
     const int64_t *sources, *targets; /* (n_arcs), in any order */
     const int64_t *parameters;        /* (n_arcs), or -1 for none */
-    const double *weights;            /* (n_arcs): added to the log of the parameter */
+    const double *weights;            /* (n_arcs), up to 1e100: added to the parameter's log */
 
-    double scale;       /* paths are weighted by their probability to this power; 0 means 1 */
+    double scale;       /* a path's weight is its probability to this power, up to 1e6; 0 means 1 */
     double beam;        /* drop the nodes that score this far below a frame's best; 0 keeps all */
     int64_t max_active; /* keep about this many emitting nodes per frame at most; 0 keeps all */
 } sgh_graph_spec;
@@ -308,6 +308,13 @@ typedef struct sgh_graph sgh_graph;
 SGH_API sgh_status sgh_graph_create(const sgh_model *model, const sgh_graph_spec *spec,
                                     sgh_graph **graph);
 SGH_API void sgh_graph_free(sgh_graph *graph);
+
+/* The graph of a recognizer that was loaded from a file, or NULL for any other model. It allows any
+ * series of tokens, and belongs to the model, whose classes are the recognizer's units. */
+SGH_API const sgh_graph *sgh_model_get_graph(const sgh_model *model);
+
+/* The token that a label of that graph stands for, in UTF-8, or NULL if there is no such label. */
+SGH_API const char *sgh_model_token_name(const sgh_model *model, int64_t label);
 
 /* *score receives log p(frames | graph), or -infinity if no path lies within the beam. With a
  * scale, it is the log of the summed weights, over the scale. Unless entropy is NULL, it receives

@@ -36,11 +36,12 @@ const sgh_filter_kernel SGH_FILTER_KERNEL = {weighted_sum, proportions_above};
 #endif
 
 #ifdef SGH_DOUBLE_KERNEL
+#    include "dense_step.h"
 #    include "moments.h"
 #    include "recursions.h"
 #    include "rows.h"
 
-const sgh_double_kernel SGH_DOUBLE_KERNEL = {LANES,           forward,     viterbi,
-                                             backward,        add_moments, add_origin_scatter,
-                                             transpose_block, add_scaled,  update_mean};
+const sgh_double_kernel SGH_DOUBLE_KERNEL = {
+    LANES,           forward,    viterbi,     backward,  add_moments, add_origin_scatter,
+    transpose_block, add_scaled, update_mean, dense_step};
 #endif

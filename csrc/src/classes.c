@@ -11,8 +11,8 @@ static const char *copy_string(sgh_model *model, const char *string) {
     return copy ? memcpy(copy, string, size) : NULL;
 }
 
-static const char *const *copy_strings(sgh_model *model, const char *const *strings,
-                                       int64_t count) {
+const char *const *sgh_model_copy_strings(sgh_model *model, const char *const *strings,
+                                          int64_t count) {
     const char **copies = strings ? sgh_model_allocate(model, count, sizeof *copies) : NULL;
     for (int64_t i = 0; copies && i < count; i++)
         copies[i] = copy_string(model, strings[i]);
@@ -24,9 +24,9 @@ sgh_status sgh_classes_build(sgh_model *model) {
     bool has_symbols = spec->emission == SGH_EMISSION_CATEGORICAL, possible = false;
     double *priors = sgh_model_allocate(model, spec->n_classes, sizeof(double));
     model->log_priors = sgh_model_allocate(model, spec->n_classes, sizeof(double));
-    spec->class_names = copy_strings(model, spec->class_names, spec->n_classes);
+    spec->class_names = sgh_model_copy_strings(model, spec->class_names, spec->n_classes);
     spec->symbol_names =
-        copy_strings(model, has_symbols ? spec->symbol_names : NULL, spec->n_symbols);
+        sgh_model_copy_strings(model, has_symbols ? spec->symbol_names : NULL, spec->n_symbols);
     spec->metadata = copy_string(model, spec->metadata);
     if (model->out_of_memory) return SGH_ERROR_MEMORY;
 

@@ -1,18 +1,22 @@
 /* Viterbi decoding of frames that arrive over time, with partial traceback.
  *
  * The path up to the common ancestor of all active tokens is decided, and its tokens are dropped.
- * So memory follows the delay, and not the length of the recording. */
+ * So memory follows the delay, and not the length of the recording. A small graph is searched
+ * without tokens; see dense.h. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "dense.h"
 #include "workspace.h"
 
-#define MIN_INTERVAL 8 /* frames between two searches for the common ancestor */
+#define MIN_INTERVAL 8     /* frames between two searches for the common ancestor */
+#define DENSE_INTERVAL 512 /* the same within one push, where it serves only to free memory */
 
 struct sgh_decoder {
     sgh_workspace *workspace;
     sgh_search search;
+    sgh_dense *dense; /* unless NULL, it takes the place of the search's tokens */
     int64_t max_delay;
     int64_t length, n_decided, next_traceback; /* in frames */
     int64_t root;                              /* the last decided token */
@@ -34,9 +38,13 @@ sgh_status sgh_decoder_create(const sgh_graph *graph, int64_t max_delay, sgh_dec
     d->max_delay = max_delay ? max_delay : INT64_MAX;
     d->search.graph = graph;
     d->search.semiring = SGH_VITERBI;
-    d->search.arrivals = calloc((size_t)graph->n_nodes, sizeof(sgh_token));
-    d->search.waiting = calloc((size_t)graph->n_depths, sizeof(int32_t));
-    bool allocated = d->search.arrivals && d->search.waiting;
+    if (sgh_dense_suits(graph)) {
+        d->dense = sgh_dense_create(graph);
+    } else {
+        d->search.arrivals = calloc((size_t)graph->n_nodes, sizeof(sgh_token));
+        d->search.waiting = calloc((size_t)graph->n_depths, sizeof(int32_t));
+    }
+    bool allocated = d->dense || (d->search.arrivals && d->search.waiting);
     sgh_status status = allocated ? sgh_workspace_create(&d->workspace) : SGH_ERROR_MEMORY;
     if (status == SGH_OK) status = sgh_workspace_prepare(d->workspace, graph->model);
     if (status == SGH_OK) status = sgh_decoder_reset(d);
@@ -50,6 +58,7 @@ sgh_status sgh_decoder_create(const sgh_graph *graph, int64_t max_delay, sgh_dec
 void sgh_decoder_free(sgh_decoder *d) {
     if (!d) return;
     sgh_workspace_free(d->workspace);
+    sgh_dense_free(d->dense);
     free(d->search.tokens.items);
     free(d->search.arrivals);
     free(d->search.waiting);
@@ -63,7 +72,7 @@ sgh_status sgh_decoder_reset(sgh_decoder *d) {
     d->length = d->n_decided = d->root = d->n_ready = d->n_read = 0;
     d->next_traceback = MIN_INTERVAL;
     d->open.label = -1;
-    sgh_status status = sgh_search_start(&d->search);
+    sgh_status status = d->dense ? sgh_dense_start(d->dense) : sgh_search_start(&d->search);
     d->has_ended = status != SGH_OK;
     return status;
 }
@@ -76,6 +85,22 @@ static bool close_segment(sgh_decoder *d) {
     ready[d->n_ready++] = (sgh_decoded){d->open.start, d->n_decided, d->open.label};
     d->open.label = -1;
     return true;
+}
+
+/* Extend the decided path by a frame. `parts` ends the open segment whatever the label. */
+static bool add_frame(sgh_decoder *d, int64_t label, bool parts) {
+    if ((parts || label != d->open.label) && !close_segment(d)) return false;
+    if (d->open.label < 0) d->open = (sgh_decoded){d->n_decided, 0, label};
+    d->n_decided++;
+    return true;
+}
+
+/* Extend the decided path by the result of one of the functions of dense.h. */
+static sgh_status add_dense_frames(sgh_decoder *d, int64_t count) {
+    for (int64_t t = 0; t < count; t++)
+        if (!add_frame(d, d->dense->path[t].label, d->dense->path[t].parts))
+            return SGH_ERROR_MEMORY;
+    return count < 0 ? SGH_ERROR_MEMORY : SGH_OK;
 }
 
 /* Take the path from the root to token `last` as decided, and drop the tokens before that one. */
@@ -91,11 +116,9 @@ static sgh_status decide(sgh_decoder *d, int64_t last) {
     }
     for (; next >= 0; next = tokens[next].back) {
         const sgh_graph_node *node = &search->graph->nodes[tokens[next].node];
-        bool emits = node->state >= 0;
-        if ((emits ? node->label != d->open.label : node->label < 0) && !close_segment(d))
-            return SGH_ERROR_MEMORY;
-        if (emits && d->open.label < 0) d->open = (sgh_decoded){d->n_decided, 0, node->label};
-        d->n_decided += emits;
+        bool added = node->state >= 0 ? add_frame(d, node->label, false)
+                                      : node->label >= 0 || close_segment(d);
+        if (!added) return SGH_ERROR_MEMORY;
     }
     int64_t shift = sgh_min(last, search->latest);
     search->tokens.count -= shift;
@@ -108,12 +131,13 @@ static sgh_status decide(sgh_decoder *d, int64_t last) {
     return SGH_OK;
 }
 
-/* The latest frame's best token, or -1 if no path goes on. */
+/* The latest frame's best emitting token, or -1 if no path goes on. */
 static int64_t best_token(const sgh_search *search) {
     int64_t best = -1;
     for (int64_t i = search->latest; i < search->tokens.count; i++)
-        if (search->tokens.items[i].score >
-            (best < 0 ? -INFINITY : search->tokens.items[best].score))
+        if (search->graph->nodes[search->tokens.items[i].node].state >= 0 &&
+            search->tokens.items[i].score >
+                (best < 0 ? -INFINITY : search->tokens.items[best].score))
             best = i;
     return best;
 }
@@ -137,8 +161,10 @@ static int64_t common_ancestor(const sgh_decoder *d) {
 static int64_t forced_ancestor(sgh_decoder *d) {
     sgh_token *tokens = d->search.tokens.items;
     int64_t ancestor = best_token(&d->search);
-    for (int64_t left = d->max_delay / 2; left > 0; ancestor = tokens[ancestor].back)
+    for (int64_t left = d->max_delay / 2; left > 0;) {
+        ancestor = tokens[ancestor].back;
         left -= d->search.graph->nodes[tokens[ancestor].node].state >= 0;
+    }
     d->marks[ancestor] = true;
     for (int64_t i = ancestor + 1; i < d->search.tokens.count; i++)
         d->marks[i] = tokens[i].back >= 0 && d->marks[tokens[i].back];
@@ -147,20 +173,35 @@ static int64_t forced_ancestor(sgh_decoder *d) {
     return ancestor;
 }
 
-static sgh_status trace_back(sgh_decoder *d, bool forced) {
+static sgh_status trace_tokens(sgh_decoder *d, bool forced) {
+    if (best_token(&d->search) < 0) return SGH_OK;
     uint8_t *marks = sgh_grow(d->marks, &d->marks_capacity, d->search.tokens.count, 1);
     if (!marks) return SGH_ERROR_MEMORY;
     d->marks = memset(marks, 0, (size_t)d->search.tokens.count);
-    sgh_status status = decide(d, forced ? forced_ancestor(d) : common_ancestor(d));
+    return decide(d, forced ? forced_ancestor(d) : common_ancestor(d));
+}
+
+static sgh_status trace_back(sgh_decoder *d, bool forced) {
+    sgh_status status;
+    if (d->dense)
+        status = add_dense_frames(d, forced ? sgh_dense_decide_best(d->dense, d->max_delay / 2)
+                                            : sgh_dense_decide_common(d->dense));
+    else
+        status = trace_tokens(d, forced);
     /* The wait grows with the undecided frames, so that the time stays linear. */
     d->next_traceback = d->length + MIN_INTERVAL + (d->length - d->n_decided) / 2;
     return status;
 }
 
-static sgh_status advance(sgh_decoder *d, const double *row) {
-    sgh_status status = sgh_search_step(&d->search, row, d->length++, true);
-    if (status != SGH_OK || d->search.latest == d->search.tokens.count) return status;
-    if (d->length >= d->next_traceback) status = trace_back(d, false);
+/* Take one frame. A decision is forced only where the paths still disagree, so the result does not
+ * depend on when the other tracebacks happen. */
+static sgh_status advance(sgh_decoder *d, const double *row, bool ends_push) {
+    sgh_status status = d->dense ? sgh_dense_step(d->dense, row)
+                                 : sgh_search_step(&d->search, row, d->length, true);
+    int64_t due = d->next_traceback + (d->dense && !ends_push ? DENSE_INTERVAL : 0);
+    d->length++;
+    if (status == SGH_OK && (d->length >= due || d->length - d->n_decided > d->max_delay))
+        status = trace_back(d, false);
     if (status == SGH_OK && d->length - d->n_decided > d->max_delay) status = trace_back(d, true);
     return status;
 }
@@ -176,19 +217,26 @@ sgh_status sgh_decoder_push(sgh_decoder *d, const void *frames, int64_t n_frames
         const char *first = (const char *)frames + begin * sgh_model_frame_bytes(model);
         status = sgh_emit_frames(model, span, first, count, scratch, scratch->rows);
         for (int64_t t = 0; t < count && status == SGH_OK; t++)
-            status = advance(d, scratch->rows + t * span->stride);
+            status = advance(d, scratch->rows + t * span->stride, begin + t + 1 == n_frames);
     }
     d->has_ended = status != SGH_OK;
     return status;
 }
 
+static sgh_status finish_tokens(sgh_decoder *d, double *score) {
+    const sgh_token *final = sgh_search_final(&d->search);
+    *score = final ? final->score : -INFINITY;
+    int64_t last = final ? final - d->search.tokens.items : best_token(&d->search);
+    return last >= 0 ? decide(d, last) : SGH_OK;
+}
+
 sgh_status sgh_decoder_finish(sgh_decoder *d, double *score) {
     if (!d || d->has_ended) return SGH_ERROR_ARGUMENT;
     d->has_ended = true;
-    const sgh_token *final = sgh_search_final(&d->search);
-    if (score) *score = final ? final->score / d->search.graph->scale : -INFINITY;
-    int64_t last = final ? final - d->search.tokens.items : best_token(&d->search);
-    sgh_status status = last >= 0 ? decide(d, last) : SGH_OK;
+    double best;
+    sgh_status status =
+        d->dense ? add_dense_frames(d, sgh_dense_finish(d->dense, &best)) : finish_tokens(d, &best);
+    if (score) *score = best / d->search.graph->scale;
     return status == SGH_OK && !close_segment(d) ? SGH_ERROR_MEMORY : status;
 }
 

@@ -5,6 +5,10 @@
 
 #include "search.h"
 
+/* Below these bounds, no sum over a recording overflows. */
+#define MAX_WEIGHT 1e100
+#define MAX_SCALE 1e6
+
 static bool is_index(int64_t value, int64_t low, int64_t end) {
     return value >= low && value < end;
 }
@@ -14,7 +18,7 @@ static bool is_valid(const sgh_model *model, const sgh_graph_spec *spec, int64_t
         !spec->states || !spec->labels || !spec->sources || !spec->targets || !spec->parameters ||
         !spec->weights || spec->states[0] != -1 || spec->states[spec->n_nodes - 1] != -1)
         return false;
-    if (!(spec->scale >= 0 && spec->scale < INFINITY && spec->beam >= 0) || spec->max_active < 0)
+    if (!(spec->scale >= 0 && spec->scale <= MAX_SCALE && spec->beam >= 0) || spec->max_active < 0)
         return false;
     for (int64_t i = 0; i < spec->n_nodes; i++)
         if (!is_index(spec->states[i], -1, model->n_states) ||
@@ -23,7 +27,7 @@ static bool is_valid(const sgh_model *model, const sgh_graph_spec *spec, int64_t
     for (int64_t a = 0; a < spec->n_arcs; a++) {
         int64_t source = spec->sources[a], target = spec->targets[a];
         if (!is_index(source, 0, spec->n_nodes - 1) || !is_index(target, 1, spec->n_nodes) ||
-            !is_index(spec->parameters[a], -1, n_parameters) || !(spec->weights[a] < INFINITY))
+            !is_index(spec->parameters[a], -1, n_parameters) || !(spec->weights[a] <= MAX_WEIGHT))
             return false;
         if (spec->states[source] < 0 && spec->states[target] < 0 && target <= source) return false;
     }

@@ -95,6 +95,15 @@ typedef struct sgh_emission_kernel {
                        const void *cache, const sgh_accumulator *);
 } sgh_emission_kernel;
 
+/* The emitting nodes of a graph, for dense.h. The reals are logs, padded with -infinity. */
+typedef struct sgh_dense_nodes {
+    int64_t count;         /* a multiple of 64 */
+    double *stays, *moves; /* the weights of a node's loop, and of the arc from the node before */
+    double *entries;       /* the best score that arrives by any other arc */
+    int32_t *states;       /* padded with 0 */
+    double *scores;        /* the entry before the first is read too */
+} sgh_dense_nodes;
+
 /* The functions that work in double, whatever the precision of the frames. */
 typedef struct sgh_double_kernel {
     int64_t lanes;
@@ -125,6 +134,10 @@ typedef struct sgh_double_kernel {
     double (*add_scaled)(double *row, const double *terms, double scale, int64_t size);
     /* row += fraction * (target - row). Returns |target - row|^2 from before. */
     double (*update_mean)(double *row, const double *target, double fraction, int64_t size);
+    /* Advance the scores by one frame, and drop those that lie `beam` below the best, which it
+     * returns. `moved` receives a bit per node: whether it was entered, and did not stay. */
+    double (*dense_step)(const sgh_dense_nodes *, const double *row, double scale, double beam,
+                         uint64_t *moved);
 } sgh_double_kernel;
 
 #define SGH_MAX_LANES 16 /* floats in the widest vector */

@@ -14,10 +14,11 @@
 #define MAGIC "SGHMODEL"
 #define MAGIC_BYTES 8
 #define HEADER_BYTES 16 /* the magic, the version and the checksum */
-#define FORMAT_VERSION 2
+#define FORMAT_VERSION 3
 #define WORD_BYTES 8
 
 enum { EMISSION, COVARIANCE, STRICT_EXIT, CLASSES, MIXTURES, GAUSSIANS, DIMS, SYMBOLS, N_SIZES };
+enum { NODES, ARCS, TOKENS, MAX_ACTIVE, N_GRAPH_SIZES };
 
 /* The unread part of a file. After one read has failed, all later ones fail too, so callers check
  * only at the end. */
@@ -116,6 +117,34 @@ static bool take_arrays(cursor *in, sgh_model_spec *spec) {
     return !in->failed && spec->n_symbols >= 0 && spec->n_symbols < in->left;
 }
 
+/* Consume a recognizer's graph. Returns the number of its tokens, or -1 if it does not fit. */
+static int64_t take_graph(cursor *in, sgh_graph_spec *graph) {
+    const int64_t *sizes = take(in, N_GRAPH_SIZES, 1);
+    const double *beam = take(in, 1, 1);
+    if (in->failed) return -1;
+    graph->n_nodes = sizes[NODES];
+    graph->n_arcs = sizes[ARCS];
+    graph->max_active = sizes[MAX_ACTIVE];
+    graph->beam = *beam;
+    graph->states = take(in, graph->n_nodes, 1);
+    graph->labels = take(in, graph->n_nodes, 1);
+    graph->sources = take(in, graph->n_arcs, 1);
+    graph->targets = take(in, graph->n_arcs, 1);
+    graph->parameters = take(in, graph->n_arcs, 1);
+    graph->weights = take(in, graph->n_arcs, 1);
+    return in->failed || sizes[TOKENS] >= in->left ? -1 : sizes[TOKENS];
+}
+
+/* Give a model its graph and the names of the graph's labels. */
+static sgh_status add_graph(sgh_model *model, const sgh_graph_spec *graph, const char *const *names,
+                            int64_t n_tokens) {
+    for (int64_t i = 0; i < graph->n_nodes; i++)
+        if (graph->labels[i] >= n_tokens) return SGH_ERROR_GRAPH;
+    model->n_tokens = n_tokens;
+    model->token_names = sgh_model_copy_strings(model, names, n_tokens);
+    return model->out_of_memory ? SGH_ERROR_MEMORY : sgh_graph_create(model, graph, &model->graph);
+}
+
 /* Consume `count` null-terminated strings. Returns false unless they end the file exactly. */
 static bool take_strings(cursor *in, const char **strings, int64_t count) {
     for (int64_t i = 0; i < count; i++) {
@@ -137,11 +166,14 @@ static sgh_status parse(const void *file, int64_t size, sgh_precision precision,
     if (status != SGH_OK) return status;
     cursor in = {(const char *)file + HEADER_BYTES, size - HEADER_BYTES, false};
     sgh_model_spec spec = {.precision = precision};
-    const double *frames = version >= 2 ? take(&in, 1, 1) : NULL;
+    const double *frames = version == 2 ? take(&in, 1, 1) : NULL;
     if (!take_arrays(&in, &spec)) return SGH_ERROR_DAMAGED;
     if (frames && !(isfinite(*frames) && *frames > 0)) return SGH_ERROR_MODEL;
+    sgh_graph_spec graph = {0};
+    int64_t n_tokens = version == 3 ? take_graph(&in, &graph) : 0;
+    if (n_tokens < 0) return SGH_ERROR_DAMAGED;
 
-    int64_t n_names = spec.n_classes + spec.n_symbols;
+    int64_t n_names = spec.n_classes + spec.n_symbols + n_tokens;
     const char **strings = calloc((size_t)n_names + 1, sizeof *strings);
     if (!strings) return SGH_ERROR_MEMORY;
     status = SGH_ERROR_DAMAGED;
@@ -151,8 +183,14 @@ static sgh_status parse(const void *file, int64_t size, sgh_precision precision,
         spec.metadata = strings[n_names];
         status = sgh_model_create(&spec, model);
         if (status == SGH_OK && frames) (*model)->posterior_frames = *frames;
+        if (status == SGH_OK && version == 3)
+            status = add_graph(*model, &graph, strings + n_names - n_tokens, n_tokens);
     }
     free((void *)strings);
+    if (status != SGH_OK) {
+        sgh_model_free(*model);
+        *model = NULL;
+    }
     return status;
 }
 

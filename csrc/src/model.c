@@ -129,6 +129,7 @@ sgh_status sgh_model_create(const sgh_model_spec *spec, sgh_model **model) {
 
 void sgh_model_free(sgh_model *model) {
     if (!model) return;
+    sgh_graph_free(model->graph);
     while (model->allocations) {
         void **link = model->allocations;
         model->allocations = *link;
@@ -144,6 +145,12 @@ sgh_status sgh_model_marginalize(sgh_model *model) {
 }
 
 const sgh_model_spec *sgh_model_get_spec(const sgh_model *model) { return &model->spec; }
+
+const sgh_graph *sgh_model_get_graph(const sgh_model *model) { return model ? model->graph : NULL; }
+
+const char *sgh_model_token_name(const sgh_model *model, int64_t label) {
+    return model && label >= 0 && label < model->n_tokens ? model->token_names[label] : NULL;
+}
 
 int64_t sgh_model_max_states(const sgh_model *model) { return model->max_states; }
 

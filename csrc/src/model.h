@@ -76,6 +76,11 @@ struct sgh_model {
     int64_t padded_dims;
     double *scatter_origin; /* (padded_dims) or NULL: a tied scatter is summed about it */
 
+    /* Only a recognizer from a file has these. */
+    sgh_graph *graph;
+    int64_t n_tokens;
+    const char *const *token_names;
+
     void *allocations; /* a linked list of the blocks from sgh_model_allocate */
     bool out_of_memory;
 };
@@ -112,6 +117,10 @@ bool sgh_all_at_least(const double *values, int64_t count, double lowest);
 /* Allocate zeroed, aligned memory that is freed with the model. On failure, return NULL and set
  * out_of_memory. */
 void *sgh_model_allocate(sgh_model *model, int64_t count, int64_t size);
+
+/* Copy strings, or NULL, into memory that is freed with the model. */
+const char *const *sgh_model_copy_strings(sgh_model *model, const char *const *strings,
+                                          int64_t count);
 
 /* Turn class log-likelihoods into the posteriors of a sequence of `length` frames, in place.
  * Returns the likeliest class, or -1 if all are impossible. */

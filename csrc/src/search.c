@@ -107,7 +107,7 @@ sgh_status sgh_search_start(sgh_search *search) {
 /* The score that about max_active of the listed arrivals reach, between `low` and `best`. */
 static double histogram_threshold(const sgh_search *search, int32_t head, double low, double best) {
     int64_t counts[N_BINS] = {0}, total = 0;
-    if (!(best > low)) return low;
+    if (!(best > low && best - low < INFINITY)) return low;
     for (int32_t i = head; i >= 0; i = search->arrivals[i].node)
         if (search->arrivals[i].score >= low)
             counts[(int)((best - search->arrivals[i].score) / (best - low) * (N_BINS - 1))]++;

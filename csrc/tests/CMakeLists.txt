@@ -15,7 +15,9 @@ sgh_test(arrays)
 sgh_test(stream)
 sgh_test(gaps)
 sgh_test(filters)
-sgh_test(load ${data}/words_v1.sgh ${data}/letters_v1.sgh ${data}/letters_v2.sgh)
+sgh_test(graphs)
+sgh_test(load ${data}/words_v1.sgh ${data}/letters_v1.sgh ${data}/letters_v2.sgh
+         ${data}/levels_v3.sgh)
 
 find_package(Threads)
 if(CMAKE_USE_PTHREADS_INIT)
@@ -25,7 +27,7 @@ endif()
 
 # This test stands between the library and malloc, which takes a static library and GNU's --wrap.
 if(NOT BUILD_SHARED_LIBS AND CMAKE_SYSTEM_NAME STREQUAL "Linux")
-  sgh_test(memory ${data}/words_v1.sgh)
+  sgh_test(memory ${data}/words_v1.sgh ${data}/levels_v3.sgh)
   target_link_options(test_memory PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc)
 endif()
 

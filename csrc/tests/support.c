@@ -263,6 +263,22 @@ void reseal(unsigned char *file, int64_t size) {
     if (size >= 16) memcpy(file + 12, &crc, sizeof crc);
 }
 
+/* Decode and score through a recognizer's own graph. Every label must have a name. */
+static void use_graph(const test_case *c, sgh_workspace *workspace) {
+    const sgh_graph *graph = sgh_model_get_graph(c->model);
+    sgh_decoder *decoder;
+    sgh_decoded segment;
+    double score;
+    CHECK_OK(sgh_graph_score(graph, workspace, c->batch.frames, c->batch.n_frames, &score, NULL));
+    CHECK_OK(sgh_decoder_create(graph, 3, &decoder));
+    CHECK_OK(sgh_decoder_push(decoder, c->batch.frames, c->batch.n_frames));
+    CHECK_OK(sgh_decoder_finish(decoder, &score));
+    CHECK(!isnan(score));
+    while (sgh_decoder_read(decoder, &segment, 1))
+        CHECK(sgh_model_token_name(c->model, segment.label) && segment.start < segment.end);
+    sgh_decoder_free(decoder);
+}
+
 sgh_status load_and_use(const unsigned char *file, int64_t size, sgh_precision precision) {
     static const int64_t offsets[] = {0, 1, 6};
     test_case c = {NULL, {NULL, 6, offsets, 2}};
@@ -282,6 +298,7 @@ sgh_status load_and_use(const unsigned char *file, int64_t size, sgh_precision p
     CHECK_OK(sgh_stream_push(stream, c.batch.frames, c.batch.n_frames));
     CHECK_OK(sgh_stream_classify(stream, 0, NULL, r.arrays[1]));
     sgh_stream_free(stream);
+    if (sgh_model_get_graph(c.model)) use_graph(&c, workspace);
     results_free(&r);
     sgh_workspace_free(workspace);
     case_free(&c);

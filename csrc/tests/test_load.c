@@ -15,7 +15,28 @@ static void expect(const char *path, const char *second_class, const void *frame
     const sgh_model_spec *spec = sgh_model_get_spec(model);
     CHECK(strcmp(spec->class_names[1], second_class) == 0 && strstr(spec->metadata, "front_end"));
     CHECK(spec->n_symbols ? strcmp(spec->symbol_names[3], "T") == 0 : !spec->symbol_names);
+    CHECK(!sgh_model_get_graph(model) && !sgh_model_token_name(model, 0));
     sgh_workspace_free(workspace);
+    sgh_model_free(model);
+}
+
+static void expect_recognizer(const char *path) {
+    const double frames[] = {0, 0, 1, 1, 1, 0, 0, 2, 2, 2, 2, 0};
+    const sgh_decoded expected[] = {{2, 5, 0}, {7, 11, 1}};
+    sgh_decoded segments[3];
+    sgh_model *model;
+    sgh_decoder *decoder;
+    double score;
+    CHECK_OK(sgh_model_load_file(path, SGH_FLOAT64, &model));
+    CHECK_OK(sgh_decoder_create(sgh_model_get_graph(model), 0, &decoder));
+    CHECK_OK(sgh_decoder_push(decoder, frames, 12));
+    CHECK_OK(sgh_decoder_finish(decoder, &score));
+    CHECK(sgh_decoder_read(decoder, segments, 3) == 2);
+    CHECK(memcmp(segments, expected, sizeof expected) == 0);
+    CHECK(agree(&score, (double[]){-6.251068536919}, 1, 1e-10));
+    CHECK(strcmp(sgh_model_token_name(model, 1), "s\xc3\xad") == 0);
+    CHECK(!sgh_model_token_name(model, 2) && !sgh_model_token_name(model, -1));
+    sgh_decoder_free(decoder);
     sgh_model_free(model);
 }
 
@@ -58,13 +79,14 @@ static void test_forgery(const char *path) {
 }
 
 int main(int argc, char **argv) {
-    CHECK(argc == 3 || argc == 4);
+    CHECK(argc >= 3 && argc <= 5);
     const double frames[] = {0, 1, 0.5, 0.5, 1, 0, 1.5, -0.5};
     const int32_t symbols[] = {0, 3, 3, 1};
     expect(argv[1], "s\xc3\xad", frames, (double[]){0.686022799401, 0.313977200599});
     expect(argv[2], "7", symbols, (double[]){0.490938709021, 0.509061290979});
     /* The same model, but a sequence counts as 1.5 frames. */
-    if (argc == 4) expect(argv[3], "7", symbols, (double[]){0.496601696140, 0.503398303860});
+    if (argc >= 4) expect(argv[3], "7", symbols, (double[]){0.496601696140, 0.503398303860});
+    if (argc >= 5) expect_recognizer(argv[4]);
     for (int i = 1; i < argc; i++) {
         test_damage(argv[i]);
         test_forgery(argv[i]);

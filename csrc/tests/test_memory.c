@@ -46,6 +46,17 @@ static void test_scoring_does_not_allocate(int number) {
     free(path);
 }
 
+static sgh_status decode(const sgh_graph *graph, sgh_workspace *workspace) {
+    static const float frames[40] = {0, 1, 1, 1, 0, 2, 2, 2};
+    sgh_decoder *decoder;
+    double score;
+    sgh_status status = sgh_decoder_create(graph, 4, &decoder);
+    if (status == SGH_OK) status = sgh_decoder_push(decoder, frames, 40);
+    if (status == SGH_OK) status = sgh_decoder_finish(decoder, NULL);
+    sgh_decoder_free(decoder);
+    return status == SGH_OK ? sgh_graph_score(graph, workspace, frames, 40, &score, NULL) : status;
+}
+
 static sgh_status set_up(const char *path) {
     sgh_model *model;
     sgh_workspace *workspace = NULL;
@@ -54,6 +65,8 @@ static sgh_status set_up(const char *path) {
     if (status == SGH_OK) status = sgh_workspace_create(&workspace);
     if (status == SGH_OK) status = sgh_workspace_reserve(workspace, model, 10, 100);
     if (status == SGH_OK) status = sgh_stream_create(model, &stream);
+    if (status == SGH_OK && sgh_model_get_graph(model))
+        status = decode(sgh_model_get_graph(model), workspace);
     sgh_stream_free(stream);
     sgh_workspace_free(workspace);
     sgh_model_free(model);
@@ -61,14 +74,16 @@ static sgh_status set_up(const char *path) {
 }
 
 int main(int argc, char **argv) {
-    CHECK(argc == 2);
+    CHECK(argc == 3);
     for (int number = 0; number < N_CASES; number++)
         test_scoring_does_not_allocate(number);
-    n_allocations = 0;
-    CHECK_OK(set_up(argv[1]));
-    for (failing = n_allocations - 1; failing >= 0; failing--) {
+    for (int i = 1; i < argc; i++) {
         n_allocations = 0;
-        CHECK(set_up(argv[1]) == SGH_ERROR_MEMORY);
+        CHECK_OK(set_up(argv[i]));
+        for (failing = n_allocations - 1; failing >= 0; failing--) {
+            n_allocations = 0;
+            CHECK(set_up(argv[i]) == SGH_ERROR_MEMORY);
+        }
     }
     return 0;
 }

@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from .. import exchange
     from ..estimators import Recognizer, load
+    from ..exchange.parts import as_classifier
     from ..io.labels import label_text
 
     path = Path(args.output.lower())
@@ -49,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     check_output(args.output, [args.model])
     classifier = load(args.model)
     if format != "c" and isinstance(classifier, Recognizer):
-        classifier = classifier.to_classifier()
+        classifier = as_classifier(classifier)
         tell("note: only the models of the units are written, not a lexicon or a language model")
     if "label" in options:
         labels = {label_text(label): label for label in classifier.classes_.tolist()}

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._atomic import atomic_write
 from ..estimators.base import Classifier
+from ..estimators.recognizer import Recognizer
 from ..io.files import PathLike
 from ..models import Gaussians, Model
 from . import parts
@@ -19,7 +20,7 @@ _CODEBOOK = "mix"
 
 
 def export_htk(
-    classifier: Classifier,
+    classifier: Classifier | Recognizer,
     path: PathLike,
     *,
     kind: str | None = None,
@@ -29,7 +30,8 @@ def export_htk(
 
     Parameters
     ----------
-    classifier : fitted GMMClassifier or HMMClassifier
+    classifier : fitted GMMClassifier, HMMClassifier or Recognizer
+        Of a recognizer, the units are written, without the lexicon and the language model.
     path : path
     kind : str, optional
         The parameter kind of the features, such as "MFCC_E_D_A". By default the one that the
@@ -56,6 +58,7 @@ def export_htk(
     ...     [line for line in path.read_text().splitlines() if line.startswith("~h")]
     ['~h "a"', '~h "b"']
     """
+    classifier = parts.as_classifier(classifier)
     model, origin = parts.fitted_model(classifier), parts.origin_of(classifier, "htk")
     discrete = model.gaussians is None
     kind = (kind or origin.get("kind") or ("DISCRETE" if discrete else "USER")).upper()

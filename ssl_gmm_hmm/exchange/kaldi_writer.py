@@ -9,6 +9,7 @@ import numpy as np
 
 from .._atomic import atomic_write
 from ..estimators.base import Classifier
+from ..estimators.recognizer import Recognizer
 from ..io.files import PathLike, listed
 from ..models import Gaussians, Model
 from . import parts
@@ -18,7 +19,7 @@ Item = str | int | np.ndarray  # A file is a series of tokens, counts, vectors a
 
 
 def export_kaldi(
-    classifier: Classifier,
+    classifier: Classifier | Recognizer,
     path: PathLike,
     *,
     label: Any = None,
@@ -32,8 +33,8 @@ def export_kaldi(
 
     Parameters
     ----------
-    classifier : fitted GMMClassifier or HMMClassifier
-        With diagonal or spherical covariances.
+    classifier : fitted GMMClassifier, HMMClassifier or Recognizer
+        With diagonal or spherical covariances. Of a recognizer, the units are written.
     path : path
     label : optional
         Write only this class, which must have one state, as a DiagGmm.
@@ -45,6 +46,7 @@ def export_kaldi(
     UserWarning
         If the class priors are unequal, since the file cannot hold them.
     """
+    classifier = parts.as_classifier(classifier)
     model, origin = parts.fitted_model(classifier), parts.origin_of(classifier, "kaldi")
     gaussians = _diagonal_gaussians(model)
     labels = classifier.classes_.tolist()

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_number
 from ..data.frames import offsets_of
 from ..estimators.base import Classifier
+from ..estimators.recognizer import Recognizer
 from ..models import Gaussians, Model, Table
 
 # The default exit probability is so small that a final state's self-loop keeps nearly all of the
@@ -74,6 +76,19 @@ def untied(weights: Sequence[np.ndarray]) -> list[Mixture]:
     """Make mixtures that share no Gaussians: each takes the next ones in order."""
     firsts = offsets_of([len(w) for w in weights])
     return [Mixture(w, at + np.arange(len(w))) for w, at in zip(weights, firsts, strict=False)]
+
+
+def as_classifier(estimator: Classifier | Recognizer) -> Classifier:
+    """A classifier itself, or the units of a recognizer as the classes of one."""
+    if not isinstance(estimator, Recognizer):
+        return estimator
+    check_is_fitted(estimator)
+    estimator._refuse_transform("an exported model")
+    classifier = estimator.to_classifier()
+    n_units = classifier.model_.n_classes  # A recognizer makes no use of their priors.
+    uniform = Table.from_dense(np.full((1, n_units), 1 / n_units))
+    classifier.model_ = replace(classifier.model_, priors=uniform)
+    return classifier
 
 
 def fitted_model(classifier: Classifier) -> Model:

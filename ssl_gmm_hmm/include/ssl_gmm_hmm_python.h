@@ -44,6 +44,8 @@
     DO(curvature) \
     DO(graph_create) \
     DO(graph_free) \
+    DO(model_get_graph) \
+    DO(model_token_name) \
     DO(graph_score) \
     DO(graph_accumulate) \
     DO(graph_posteriors) \
@@ -110,6 +112,8 @@ typedef struct sgh_function_list {
 #    define sgh_curvature (*sgh_curvature_pointer)
 #    define sgh_graph_create (*sgh_graph_create_pointer)
 #    define sgh_graph_free (*sgh_graph_free_pointer)
+#    define sgh_model_get_graph (*sgh_model_get_graph_pointer)
+#    define sgh_model_token_name (*sgh_model_token_name_pointer)
 #    define sgh_graph_score (*sgh_graph_score_pointer)
 #    define sgh_graph_accumulate (*sgh_graph_accumulate_pointer)
 #    define sgh_graph_posteriors (*sgh_graph_posteriors_pointer)
