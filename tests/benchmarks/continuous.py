@@ -203,7 +203,7 @@ def loop_against_chain(_, n_frames=20_000):
         works[name, 0] = partial(workspace.viterbi, *batch, path, np.empty(1))
         works[name, 1] = partial(workspace.posteriors, *batch, posteriors, np.empty(1))
     phones = HMMClassifier.from_model(model(chain[-3:, -3:], 48))
-    system = Recognizer.from_classifier(phones)._current()
+    system = Recognizer.from_classifier(phones, lm_weight=1)._current()
     graph = BoundGraph(system.model.engine(x.dtype), system.search.weighted(system.grammar.free))
     labels = frame_labels(graph.viterbi(x)[0], len(x))
     assert np.mean(labels == states // 3) > 0.9
