@@ -64,7 +64,7 @@ def read_annotation(y: Any, n_frames: int, name: str) -> Annotation | None:
             f"y of {name} is {y!r}, but must be None, a list of tokens, a list of (start, end, "
             "label), or an array with a label per frame; split a text into its words"
         )
-    is_array = hasattr(y, "__array__") and np.ndim(y) == 1
+    is_array = hasattr(y, "__array__") and np.asarray(y).ndim == 1
     entries = np.asarray(y).tolist() if hasattr(y, "__array__") else list(y)
     if any(isinstance(entry, tuple | list | np.ndarray) for entry in entries):
         items = _segments(entries, n_frames, name)

@@ -49,11 +49,11 @@ class Vocabulary:
         background: bool,
     ) -> Self:
         """The `annotated` tokens, and the lexicon's words that a language model has `listed`."""
-        tokens = set(annotated)
+        found = set(annotated)
         if lexicon is not None:
             refuse_missing(annotated, lexicon)
-            tokens |= _decodable(lexicon, listed)
-        tokens = sorted_labels(tokens)
+            found |= _decodable(lexicon, listed)
+        tokens = sorted_labels(found)
         if lexicon is None:
             units = list(tokens)
         else:
