@@ -224,7 +224,7 @@ class Recognizer(BaseEstimator):
         y : list, with an entry per recording
             Each is None, a list of tokens, a list of ``(start, end, label)`` in frames, or an
             array with a label per frame. Frames between segments are background. A token, segment
-            or frame with the label None is unknown: any tokens or background may be there.
+            or frame with the label None or −1 is unknown: any token or background may be there.
         speakers : array-like of shape (n_recordings,), optional
             Each speaker's frames get their own normalization and constrained MLLR transform.
         checkpoint : path, optional

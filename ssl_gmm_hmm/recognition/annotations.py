@@ -81,9 +81,9 @@ def read_annotation(y: Any, n_frames: int, name: str) -> Annotation | None:
 
 
 def _label(value: Any) -> Hashable:
-    """A token as a plain value. NaN and empty text are unknown, as None is."""
+    """A token as a plain value. As for the classifiers, −1, NaN and empty text are unknown."""
     value = value.item() if isinstance(value, np.generic) else value
-    if value is None or type(value).__name__ == "NAType" or value != value or value == "":
+    if value is None or type(value).__name__ == "NAType" or value != value or value in ("", -1):
         return None
     return int(value) if isinstance(value, float) and value.is_integer() else value
 

@@ -8,6 +8,7 @@ import pytest
 from sklearn.base import clone
 
 from ssl_gmm_hmm import Dataset, HMMClassifier, Recognizer, ShardedDataset, load, use_cluster
+from ssl_gmm_hmm.recognition.annotations import read_annotation
 from ssl_gmm_hmm.recognition.scoring import edit_counts
 from ssl_gmm_hmm.training.progress import Progress
 from tests.clusters import loopback_client
@@ -54,6 +55,12 @@ def test_a_label_per_frame_is_its_runs():
     recognizer = Recognizer(**FIXED).fit(X, [labels[0], list(labels[1]), *labels[2:]])
     assert recognizer.units_ == ["down", "far", "rest", "up"]
     assert recognizer.predict(X_TEST)[0][1::2] == WORDS_TEST[0]
+
+
+@pytest.mark.parametrize("mark", [None, -1, np.nan])
+def test_the_marks_of_unlabeled_examples_mark_unknown_frames(mark):
+    assert read_annotation(np.array([7, 7, mark, mark]), 4, "x") == ((7, 0, 2), (None, 2, 4))
+    assert read_annotation(np.array([mark] * 4), 4, "x") is None
 
 
 def test_exit_probabilities_give_the_last_state_its_duration():

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from ssl_gmm_hmm import Dataset, Recognizer, ShardedDataset, load
+from ssl_gmm_hmm.embedding import Decoder
+from ssl_gmm_hmm.exchange import c_model_bytes
 from ssl_gmm_hmm.features import local_filters
 from ssl_gmm_hmm.recognition import representation
 from ssl_gmm_hmm.recognition.annotations import Item, tokens_of
@@ -110,8 +112,9 @@ def test_the_transform_is_saved_and_a_warm_start_keeps_it(fitted, tmp_path):
 
 
 def test_what_cannot_be_served_is_refused(fitted):
-    with pytest.raises(ValueError, match="cannot carry the transform"):
-        fitted.to_classifier()
+    for use in (Recognizer.to_classifier, Decoder, c_model_bytes):
+        with pytest.raises(ValueError, match="cannot carry the transform"):
+            use(fitted)
     with pytest.raises(ValueError, match="have 3 dims, but the model takes 2"):
         fitted.predict([np.zeros((50, 3))])
     with pytest.warns(UserWarning, match="no path agrees"):
