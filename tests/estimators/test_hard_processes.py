@@ -134,8 +134,16 @@ def test_many_small_fits_hold_no_memory():
         tracemalloc.stop()
 
 
+@pytest.fixture
+def interruptible():
+    """A shell starts its background jobs with SIGINT ignored, and Python leaves it so."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_stops_within_a_few_chunks(several_chunks, n_jobs):
+def test_ctrl_c_stops_within_a_few_chunks(several_chunks, n_jobs, interruptible):
     data, model = several_chunks
     data = Dataset.concatenate([data] * 12)
     seen = []
